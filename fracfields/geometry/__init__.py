@@ -1,0 +1,1 @@
+"""Where a field lives: grids, metric spaces and the fractional index."""

@@ -1,0 +1,1 @@
+"""What the law of a field is: covariances and existence conditions, and no algorithms."""

@@ -1,0 +1,93 @@
+"""What a Gaussian model must provide: one formula, `Model.kernel`."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fracfields import checks, threads
+from fracfields.checks import Array, Indices
+from fracfields.geometry.grid import Grid, Layout, as_layout
+from fracfields.geometry.space import Space
+from fracfields.memory import require_memory
+
+
+class Model(ABC):
+    """The law of a Gaussian field, centred unless it overrides `mean`."""
+
+    @abstractmethod
+    def kernel(self, x: Array, y: Array) -> Array:
+        """Cov(X(x), X(y)) for checked points, broadcast over all axes but the last."""
+
+    @property
+    def domain(self) -> Space | None:
+        """The space that the field lives on. None is Euclidean space of any dimension."""
+        return None
+
+    def check(self, points: Layout | ArrayLike) -> Array:
+        """Return the points as an (n, ambient) array, refusing those where there is no field."""
+        array = as_layout(points).points
+        return array if self.domain is None else self.domain.check(array)
+
+    def mean(self, points: Layout | ArrayLike) -> Array:
+        """The mean at each point, with shape (n,)."""
+        return np.zeros(len(self.check(points)))
+
+    @property
+    def centred(self) -> bool:
+        """Whether the mean is zero by construction."""
+        return type(self).mean is Model.mean
+
+    def variance(self, points: Layout | ArrayLike) -> Array:
+        """The variance at each point, with shape (n,)."""
+        x = self.check(points)
+        return self.kernel(x, x)
+
+    def covariance(self, points: Layout | ArrayLike) -> Array:
+        """The (n, n) covariance matrix, from points of shape (n,) or (n, ambient), or a grid."""
+        x = self.check(points)
+        count = len(x)
+        require_memory(count**2, f"the covariance of {count:,} points", "take fewer points")
+        matrix = np.empty((count, count))
+        for rows in threads.slices(count, count):
+            block = self.kernel(x[rows, None], x[None, : rows.stop])
+            matrix[: rows.stop, rows] = block.T
+            matrix[rows, : rows.stop] = block
+            matrix[rows, rows] = (block[:, rows] + block[:, rows].T) / 2
+        return matrix
+
+    def increment_covariance(self, grid: Grid, cells: Indices) -> Array:
+        """The covariance of the increments over some cells of a grid (see `Grid.corners`).
+
+        This default takes differences of `covariance`, which loses digits on fine grids. Models
+        that know a formula without cancellation override it.
+        """
+        return difference_covariance(lambda at: self.covariance(grid.points_at(at)), grid, cells)
+
+
+def difference_covariance(
+    covariance_at: Callable[[Indices], Array], grid: Grid, cells: Indices
+) -> Array:
+    """The covariance of increments over ``cells``, from the covariance at rows of the points."""
+    corners, signs = grid.corners(cells)
+    index, position = np.unique(corners.ravel(), return_inverse=True)
+    matrix = covariance_at(index)
+    for _ in range(2):
+        terms = zip(signs, position.reshape(corners.shape), strict=True)
+        matrix = np.transpose(sum(sign * matrix[rows] for sign, rows in terms))
+    return matrix
+
+
+def check_model(model: object) -> Model:
+    """Return ``model`` if it is a Gaussian model."""
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a Gaussian model such as FBM(0.7), got {model!r}")
+    return model
+
+
+def check_hurst(value: object, name: str = "hurst") -> float:
+    """Return a Hurst exponent in (0, 1) as a float."""
+    return checks.real(name, value, 0, 1)

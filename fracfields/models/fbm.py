@@ -1,0 +1,120 @@
+"""Fractional Brownian motion and fields, and the fractional Brownian sheet."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracfields import checks
+from fracfields.checks import Array, Indices
+from fracfields.geometry.euclidean import Euclidean
+from fracfields.geometry.grid import Grid
+from fracfields.geometry.space import Space
+from fracfields.models import fgn
+from fracfields.models.base import Model, check_hurst, difference_covariance
+
+
+@dataclass(frozen=True)
+class FBM(Model):
+    """The fractional Brownian field: X(o) = 0 and Var(X(x) - X(y)) = d(x, y)^2H.
+
+    Its covariance is (d(o, x)^2H + d(o, y)^2H - d(x, y)^2H) / 2, where o is the space's origin.
+
+    Parameters
+    ----------
+    hurst
+        The exponent H. In Euclidean space it lies in (0, 1); at 1 the field would be a random
+        hyperplane. In another space it is at most half the fractional index.
+    space
+        Where the field lives. By default, Euclidean space of the points' dimension.
+    """
+
+    hurst: float
+    space: Space | None = None
+
+    def __post_init__(self) -> None:
+        if self.space is None or isinstance(self.space, Euclidean):
+            hurst = check_hurst(self.hurst)
+        elif isinstance(self.space, Space):
+            hurst = checks.positive("hurst", self.hurst)
+            index = self.space.index
+            if index is not None and hurst > index / 2:
+                raise ValueError(
+                    f"hurst must be in (0, {index / 2:.10g}] on {self.space}, got {hurst}: d^2H is "
+                    "of negative type only while 2H is at most the fractional index, "
+                    f"{index:.10g}, and beyond that no field has these increments"
+                )
+        else:
+            raise TypeError(f"space must be None or a space such as Sphere(2), got {self.space!r}")
+        object.__setattr__(self, "hurst", hurst)
+
+    @property
+    def domain(self) -> Space | None:
+        return self.space
+
+    def kernel(self, x: Array, y: Array) -> Array:
+        space = self.space or Euclidean(x.shape[-1])
+        power, origin = 2 * self.hurst, space.origin
+        ends = space.metric(x, origin) ** power + space.metric(y, origin) ** power
+        return (ends - space.metric(x, y) ** power) / 2
+
+    def increment_covariance(self, grid: Grid, cells: Indices) -> Array:
+        if axis_exponents(self, grid.dim):
+            return FBSheet((self.hurst,)).increment_covariance(grid, cells)
+        # The terms that pin the field at the origin drop out, and with them most of the rounding.
+        space = self.space or Euclidean(grid.dim)
+        return difference_covariance(
+            lambda at: -(space.distances(grid.points_at(at)) ** (2 * self.hurst)) / 2, grid, cells
+        )
+
+
+@dataclass(frozen=True, init=False)
+class FBSheet(Model):
+    """The fractional Brownian sheet: its covariance is a product of fBm covariances, one an axis.
+
+    Parameters
+    ----------
+    hurst
+        One exponent in (0, 1) for each axis.
+    """
+
+    hurst: tuple[float, ...]
+
+    def __init__(self, hurst: Sequence[float]) -> None:
+        if not isinstance(hurst, tuple | list | np.ndarray):
+            raise TypeError(f"hurst must hold one exponent an axis, as (0.3, 0.7), got {hurst!r}")
+        exponents = tuple(check_hurst(value) for value in checks.one_or_many(hurst))
+        if not exponents:
+            raise ValueError(f"hurst must hold at least one exponent, got {hurst!r}")
+        object.__setattr__(self, "hurst", exponents)
+
+    @property
+    def domain(self) -> Space:
+        return Euclidean(len(self.hurst))
+
+    def kernel(self, x: Array, y: Array) -> Array:
+        factors = (
+            FBM(hurst).kernel(x[..., axis, None], y[..., axis, None])
+            for axis, hurst in enumerate(self.hurst)
+        )
+        return np.asarray(math.prod(factors))
+
+    def increment_covariance(self, grid: Grid, cells: Indices) -> Array:
+        axes = zip(self.hurst, grid.spacing, np.unravel_index(cells, grid.steps), strict=True)
+        factors = (
+            step ** (2 * hurst) * fgn.autocovariance(hurst, at[:, None] - at)
+            for hurst, step, at in axes
+        )
+        return np.asarray(math.prod(factors))
+
+
+def axis_exponents(model: Model, dim: int) -> tuple[float, ...]:
+    """The exponent of each axis if the model is a product of ``dim`` fBm's, and otherwise ()."""
+    if isinstance(model, FBSheet) and len(model.hurst) == dim:
+        return model.hurst
+    if isinstance(model, FBM) and dim == 1 and model.space in (None, Euclidean(1)):
+        return (model.hurst,)
+    return ()

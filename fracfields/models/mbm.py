@@ -1,0 +1,116 @@
+"""Multifractional Brownian motion and fields."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from fracfields.checks import Array
+from fracfields.geometry.euclidean import euclidean_distance
+from fracfields.geometry.grid import Layout
+from fracfields.models.base import Model
+
+_ROUNDING = 4 * np.finfo(float).eps  # a formula that ends at 0 or 1 may miss it by this much
+
+
+@dataclass(frozen=True)
+class MBM(Model):
+    """The multifractional Brownian field, whose exponent h(x) varies from point to point.
+
+    It is the harmonizable field of Bågmark's Definition 2.4.5, with Var X(x) = |x|^2h(x). With
+    a = h(x) and b = h(y), its covariance is
+
+        D(a, b) (|x|^(a+b) + |y|^(a+b) - |x - y|^(a+b)),   D(a, b) = C((a+b)/2) / (2 √(C(a) C(b))),
+
+    where C(s) = Γ(s + 1/2) / (Γ(2s + 1) sin(πs) Γ(s + dim/2)), up to a factor that cancels.
+
+    The function may touch 0 or 1. The covariance there is its limit as those values move inside
+    (0, 1) together: D(a, a) = 1/2, and D(a, b) = 0 if just one of a and b is 0 or 1. So X(0) = 0
+    always, and the value at any other such point is independent of the field where 0 < h < 1.
+    Nothing is clipped; a value outside [0, 1] by more than rounding is refused.
+
+    Parameters
+    ----------
+    hurst
+        A function of the coordinates: ``lambda t: ...`` on the line, ``lambda x, y: ...`` on the
+        plane. It is called on arrays if it takes them, and otherwise point by point.
+    """
+
+    hurst: Callable[..., Any]
+
+    def __post_init__(self) -> None:
+        if not callable(self.hurst):
+            raise TypeError(
+                f"hurst must be a function of the coordinates, such as lambda t: 0.3 + 0.4 * t, "
+                f"got {self.hurst!r}; for a constant exponent use FBM"
+            )
+
+    def takes(self, dim: int) -> bool:
+        """Whether the Hurst function can be called with ``dim`` coordinates."""
+        if isinstance(self.hurst, np.ufunc):
+            return self.hurst.nin == dim
+        try:
+            inspect.signature(self.hurst).bind(*range(dim))
+        except TypeError:
+            return False
+        except ValueError:  # a built-in with no signature: calling it will tell
+            pass
+        return True
+
+    def check(self, points: Layout | ArrayLike) -> Array:
+        x = super().check(points)
+        if not self.takes(x.shape[1]):
+            raise ValueError(
+                f"hurst must take one argument for each of the points' {x.shape[1]} coordinate(s), "
+                f"got {self.hurst!r}"
+            )
+        self.exponents(x)
+        return x
+
+    def exponents(self, x: Array) -> Array:
+        """h at checked points of shape (..., dim)."""
+        columns = x.reshape(-1, x.shape[-1]).T.copy()
+        try:
+            values = np.broadcast_to(self.hurst(*columns), columns.shape[1])
+        except (TypeError, ValueError):  # written for scalars, with `if` or `math`
+            values = np.array([self.hurst(*point) for point in columns.T.tolist()])
+        if values.dtype.kind not in "iuf" or values.ndim != 1:
+            raise TypeError(f"hurst must return one real number a point, got {values[0]!r}")
+        inside = (values >= -_ROUNDING) & (values <= 1 + _ROUNDING)
+        if not inside.all():
+            first = np.argmin(inside)
+            raise ValueError(
+                f"hurst must return values in [0, 1], got {values[first]} "
+                f"at the point {columns[:, first].tolist()}"
+            )
+        values = np.where(values <= _ROUNDING, 0.0, np.where(values >= 1 - _ROUNDING, 1.0, values))
+        return values.astype(np.float64).reshape(x.shape[:-1])
+
+    def kernel(self, x: Array, y: Array) -> Array:
+        a, b, dim = self.exponents(x), self.exponents(y), x.shape[-1]
+        power, origin = a + b, np.zeros(dim)
+        first, second, between = (
+            np.where(distance > 0, distance**power, 0.0)  # 0^0 is the limit of 0^h
+            for distance in map(euclidean_distance, (x, y, x), (origin, origin, y))
+        )
+        return coupling_constant(a, b, dim) * (first + second - between)
+
+
+def coupling_constant(a: Array, b: Array, dim: int) -> Array:
+    """D(a, b) of `MBM`, for exponents in [0, 1]."""
+    ends = np.sqrt(_inverse_norm(a, 1 - a, dim)) * np.sqrt(_inverse_norm(b, 1 - b, dim))
+    middle = _inverse_norm((a + b) / 2, ((1 - a) + (1 - b)) / 2, dim)
+    return np.divide(ends, 2 * middle, out=np.full(np.shape(ends), 0.5), where=a != b)
+
+
+def _inverse_norm(s: Array, complement: Array, dim: int) -> Array:
+    """1 / C(s). The complement 1 - s is passed apart so that sin(πs) keeps its digits near 1."""
+    gamma = scipy.special.gamma
+    value = gamma(2 * s + 1) * np.sin(np.pi * np.minimum(s, complement))
+    return value if dim == 1 else value * gamma(s + dim / 2) / gamma(s + 0.5)
