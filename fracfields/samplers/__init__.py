@@ -1,0 +1,1 @@
+"""How a field is drawn: the contract (`base`), one file a method, and the `table` of methods."""

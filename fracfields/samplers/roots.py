@@ -1,0 +1,92 @@
+"""A triangular square root of a covariance matrix that may be singular."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from fracfields.checks import Array
+
+_EPS = np.finfo(float).eps
+_TOLERANCE = 1e-11  # of the largest variance: beyond this a negative eigenvalue is no rounding
+
+
+def lower_root(covariance: Array) -> Array:
+    """A lower triangular L with L Lᵀ = ``covariance``, in the order of its rows, with no jitter.
+
+    A row of variance zero, or one that earlier rows determine, gets a zero column. So the first k
+    values always depend on the first k normals alone. There is no pivoting and no choice of signs
+    in the result, which another BLAS could make differently.
+
+    Raises
+    ------
+    ValueError
+        If the matrix is not positive semidefinite, beyond rounding.
+    """
+    if not np.isfinite(covariance).all():
+        raise ValueError("the covariance must be finite, got inf or nan: rescale the points")
+    variances = covariance.diagonal()
+    silent = [i for i in np.flatnonzero(variances == 0) if not covariance[i].any()]
+    root = covariance.copy()
+    root[silent, silent] = 1.0  # decoupled from the rest, so they can be zeroed afterwards
+    floor = 16 * _EPS * len(covariance) * root.diagonal()
+    upper, failed = scipy.linalg.lapack.dpotrf(root.T, lower=False, overwrite_a=True)
+    root = upper.T
+    if failed or (root.diagonal() ** 2 <= floor).any():
+        del root, upper
+        return _singular_root(covariance)
+    root[silent, silent] = 0.0
+    return root
+
+
+def _singular_root(covariance: Array) -> Array:
+    """Cholesky's recursion divides rounding by rounding here. Orthogonal steps do not."""
+    factor = _pivoted_factor(covariance)
+    return _rotate_to_triangle(factor)
+
+
+def _pivoted_factor(covariance: Array) -> Array:
+    """An (n, rank) matrix F with F Fᵀ = covariance, or the error that there is none."""
+    variances = covariance.diagonal()
+    largest = max(variances.max(), 0.0)
+    tolerance = min(16 * _EPS * len(covariance), _TOLERANCE / 10) * largest
+    packed, pivots, rank, _ = scipy.linalg.lapack.dpstrf(covariance, tol=tolerance, lower=True)
+    factor = np.empty((len(covariance), rank))
+    factor[pivots - 1] = np.tril(packed[:, :rank])
+    left = pivots[rank:] - 1
+    remainder = covariance[np.ix_(left, left)] - factor[left] @ factor[left].T
+    if np.abs(remainder).max(initial=0.0) <= _TOLERANCE * largest:
+        return factor
+    values, vectors = scipy.linalg.eigh(covariance)
+    if values[0] < -_TOLERANCE * largest:
+        raise ValueError(
+            "the covariance must be positive semidefinite, and on these points it has the "
+            f"eigenvalue {values[0]:.3g} (its largest is {values[-1]:.3g}): no such field exists"
+        )
+    kept = values > tolerance
+    return vectors[:, kept] * np.sqrt(values[kept])
+
+
+def _rotate_to_triangle(factor: Array) -> Array:
+    """Express each row in an orthonormal basis that grows by Gram-Schmidt, row after row."""
+    count, rank = factor.shape
+    root = np.zeros((count, count))
+    basis = np.empty((rank, rank))
+    owners: list[int] = []
+    # A row's remainder that is left out changes covariances by its own size, not by its square.
+    negligible = _TOLERANCE * np.sqrt((factor**2).sum(axis=1).max())
+    for start in range(0, count, 64):
+        rows = factor[start : start + 64].copy()
+        known = len(owners)
+        for _ in range(2):  # twice, to be orthogonal to rounding
+            rows -= (rows @ basis[:known].T) @ basis[:known]
+        for number, row in enumerate(rows, start):
+            before = np.linalg.norm(row)
+            row -= (basis[known : len(owners)] @ row) @ basis[known : len(owners)]
+            if np.linalg.norm(row) < before / 10:
+                row -= (basis[: len(owners)] @ row) @ basis[: len(owners)]
+            if (norm := np.linalg.norm(row)) > negligible and len(owners) < rank:
+                basis[len(owners)] = row / norm
+                owners.append(number)
+    root[:, owners] = factor @ basis[: len(owners)].T
+    return np.tril(root)

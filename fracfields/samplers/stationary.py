@@ -1,0 +1,65 @@
+"""What the fast exact methods share: they draw fractional Gaussian noise, and sum it."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from fracfields.checks import Array
+from fracfields.geometry.grid import Grid, Layout
+from fracfields.memory import require_memory
+from fracfields.models.base import Model
+from fracfields.models.fbm import axis_exponents
+from fracfields.samplers.blocks import NoiseMap
+from fracfields.samplers.separable import AxisMap, SeparableSampler
+
+
+class IncrementMap(AxisMap):
+    """Draws fBm along an axis as the running sum of its increments."""
+
+    @abstractmethod
+    def __init__(self, hurst: float, steps: int, spacing: float) -> None: ...
+
+    @abstractmethod
+    def increments(self, noise: Array) -> Array:
+        """Map the rows of ``noise``, which may be overwritten, to rows of `steps` increments."""
+
+    def apply(self, noise: Array, out: Array) -> None:
+        out[:, 0] = 0.0
+        np.add.accumulate(self.increments(noise), axis=1, out=out[:, 1:])
+
+
+class IncrementSampler(SeparableSampler):
+    """An exact sampler of fBm on the line and of the sheet, from one kind of `IncrementMap`."""
+
+    exact = True
+    axis_map: ClassVar[type[IncrementMap]]
+
+    @classmethod
+    def misfit(cls, model: Model, where: Layout) -> str | None:
+        if isinstance(where, Grid) and axis_exponents(model, where.dim):
+            return None
+        return "FBM on a Grid of the line, or FBSheet on a Grid"
+
+    def __init__(self, model: Model, where: Grid) -> None:
+        require_memory(
+            10 * max(where.steps), f"setting up {where}", "stream it with the method 'ou'"
+        )
+        axes = zip(axis_exponents(model, where.dim), where.steps, where.spacing, strict=True)
+        super().__init__(model, where, [self.axis_map(*axis) for axis in axes])
+
+
+class NoiseView(NoiseMap):
+    """The increments of a sampler on the line, from the same normals and never summed."""
+
+    def __init__(self, sampler: IncrementSampler) -> None:
+        (axis,) = sampler.maps
+        assert isinstance(axis, IncrementMap)
+        self._axis = axis
+        self.shape = (axis.steps,)
+        self.noise_size = axis.noise_size
+
+    def _apply(self, noise: Array, out: Array) -> None:
+        out[...] = self._axis.increments(noise)

@@ -1,0 +1,1 @@
+"""Studies: convergence orders, error bounds, quantization and sweeps."""
