@@ -1,0 +1,139 @@
+"""Running the calls of a sweep: in this process, on an executor, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import contextlib
+import contextvars
+import os
+import pickle
+import reprlib
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from fracfields import threads
+
+SCHEDULER_VARIABLE = "FRACFIELDS_SCHEDULER"
+"""The environment variable that holds the address of the Dask scheduler to use by default."""
+
+_MOST_BATCHES = 256  # enough to balance a cluster's load, few enough to cost little
+_inside = contextvars.ContextVar("inside_a_sweep", default=False)
+
+
+def run_all(calls: Sequence[Callable[[], Any]], executor: Any, progress: bool | None) -> list[Any]:
+    """Return the results of the calls, in their order. See `sweep` for the other arguments."""
+    if not (progress is None or isinstance(progress, bool)):
+        raise TypeError(f"progress must be True, False or None, got {reprlib.repr(progress)}")
+    with _chosen(executor) as pool, _progress_bar(len(calls), progress) as advance:
+        if pool is None:
+            return _run_here(calls, advance)
+        return _run_on(pool, calls, advance)
+
+
+def _run_here(calls: Sequence[Callable[[], Any]], advance: Callable[[int], object]) -> list[Any]:
+    results = []
+    token = _inside.set(True)
+    try:
+        # BLAS rounds differently on different numbers of threads, and workers have their own.
+        with threads.serial_blas:
+            for call in calls:
+                results.append(call())
+                advance(1)
+    finally:
+        _inside.reset(token)
+    return results
+
+
+def _run_on(
+    executor: Any, calls: Sequence[Callable[[], Any]], advance: Callable[[int], object]
+) -> list[Any]:
+    from concurrent.futures import as_completed
+
+    step = -(-len(calls) // _MOST_BATCHES)
+    futures = []
+    try:
+        for start in range(0, len(calls), step):
+            futures.append(executor.submit(_run_batch, _Batch(calls[start : start + step])))
+        for future in as_completed(futures):
+            advance(len(future.result()))
+    except BaseException:
+        for future in futures:
+            future.cancel()
+        raise
+    return [result for future in futures for result in future.result()]
+
+
+class _Batch:
+    """Calls that travel by value, so that lambdas and a notebook's functions reach a process."""
+
+    def __init__(self, calls: Sequence[Callable[[], Any]] | bytes) -> None:
+        self.calls = calls
+
+    def __reduce__(self) -> tuple[type, tuple[bytes]]:
+        import cloudpickle
+
+        packed = self.calls if isinstance(self.calls, bytes) else cloudpickle.dumps(self.calls)
+        return _Batch, (packed,)
+
+
+def _run_batch(batch: _Batch) -> list[Any]:
+    # Unpacked only here: a scheduler that passes the batch on need not import the user's modules.
+    calls = pickle.loads(batch.calls) if isinstance(batch.calls, bytes) else batch.calls
+    with threads.at_most(1):  # the executor's workers already fill the cores
+        return _run_here(calls, lambda _: None)
+
+
+@contextlib.contextmanager
+def _chosen(executor: Any) -> Iterator[Any]:
+    """The executor to use, or None for this process."""
+    address = os.environ.get(SCHEDULER_VARIABLE, "").strip()
+    # A sweep inside a sweep stays where it is: workers that wait for workers can deadlock.
+    if executor is None and address and not _inside.get():
+        with _connect(address) as client:
+            yield client.get_executor(pure=False)
+    elif hasattr(executor, "get_executor"):
+        yield executor.get_executor(pure=False)
+    elif executor is None or (hasattr(executor, "submit") and not isinstance(executor, type)):
+        yield executor
+    else:
+        raise TypeError(
+            "executor must be a concurrent.futures.Executor, a Dask Client or None, "
+            f"got {reprlib.repr(executor)}"
+        )
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ImportError(
+            f"running on the scheduler {address} needs Dask: pip install 'fracfields[dask]'"
+        ) from error
+    try:
+        return Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(
+            f"no Dask scheduler answers at {address!r} ({SCHEDULER_VARIABLE}): {error}"
+        ) from None
+
+
+@contextlib.contextmanager
+def _progress_bar(total: int, progress: bool | None) -> Iterator[Callable[[int], object]]:
+    """Yield a function that counts finished calls."""
+    if progress is False or (progress is None and (_inside.get() or not _watched())):
+        yield lambda _: None
+        return
+    from tqdm.auto import tqdm
+
+    delay = 0 if progress else 0.5
+    with tqdm(total=total, desc="sweep", unit="case", leave=bool(progress), delay=delay) as bar:
+        yield bar.update
+
+
+def _watched() -> bool:
+    """Whether a person sees the output as it comes: in a terminal, or in a live notebook."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if hasattr(kernel := getattr(shell, "kernel", None), "get_parent"):
+        # Front ends offer to answer input(); papermill, nbval and nbconvert do not.
+        return bool(kernel.get_parent().get("content", {}).get("allow_stdin"))  # type: ignore[union-attr]
+    return sys.stderr is not None and sys.stderr.isatty()

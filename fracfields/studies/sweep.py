@@ -1,0 +1,222 @@
+"""Monte Carlo sweeps: one function called on every combination of parameters, here or elsewhere."""
+
+from __future__ import annotations
+
+import inspect
+import itertools
+import math
+import reprlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fracfields import checks
+from fracfields.memory import require_memory
+from fracfields.studies.dispatch import run_all
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    import pandas as pd
+
+_Row = dict[str, Any]
+_FLOATS_A_CASE = 150  # what the records of one case and of its row weigh
+
+
+class SweepError(RuntimeError):
+    """A case of a sweep failed. The message names the case and the error."""
+
+
+def sweep(
+    function: Callable[..., Any],
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    replicates: int | None = None,
+    rng: Any = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Call ``function`` on every combination of the parameters' values, and tabulate the results.
+
+    Parameters
+    ----------
+    function
+        Takes one keyword argument a parameter. If it has an argument ``rng``, each call gets a
+        Generator of its own there, independent of all others. It returns
+
+        - a number, for the column "value";
+        - a dict, for one column a key. Where values are 1-D arrays, the case gets a row for each
+          entry, and numbers beside them are repeated: so one call can draw a whole batch;
+        - or a 1-D array, a list of dicts or a DataFrame, for several rows.
+    parameters
+        Maps each name to a list of values. Give a dict instead of the list to label values: the
+        table shows the key, and ``function`` gets the value, as in
+        ``{"hurst": {"linear": lambda t: 0.3 + 0.4 * t}}``. A number or a string is one value.
+    replicates
+        How often to repeat each combination, counted from 0 in the column "replicate". None is
+        once, with no such column. For cheap draws, a batch inside ``function`` is faster.
+    rng
+        Whatever `numpy.random.default_rng` takes. A call's stream depends on this and on the
+        places of its values in their lists, so appending values or replicates keeps earlier rows.
+    executor
+        Any `concurrent.futures.Executor`, or a Dask ``Client``; it is left running. Lambdas and
+        functions of a notebook reach other processes too. The table is the same as without it.
+        With None, the sweep runs on the Dask scheduler whose address is in the environment
+        variable ``FRACFIELDS_SCHEDULER``, or in this process if that is not set.
+    progress
+        Whether to show a progress bar. None shows one in a terminal or a live notebook, and none
+        under papermill or nbval.
+
+    Returns
+    -------
+    A tidy DataFrame: the parameters, "replicate", then the results. The last parameter varies
+    fastest, and the replicate faster still.
+
+    Raises
+    ------
+    SweepError
+        If a call fails. Calls that have not begun are cancelled.
+
+    Examples
+    --------
+    >>> import fracfields as ff
+    >>> def extremes(hurst, steps, rng):
+    ...     path = ff.fbm(steps, hurst, rng=rng)
+    ...     return {"low": path.min(), "high": path.max()}
+    >>> table = sweep(extremes, {"hurst": [0.3, 0.7], "steps": [64, 256]}, replicates=5, rng=1)
+    >>> list(table.columns), len(table)
+    (['hurst', 'steps', 'replicate', 'low', 'high'], 20)
+    """
+    import pandas as pd
+
+    parameters = {} if parameters is None else parameters
+    if not isinstance(parameters, Mapping):
+        raise TypeError(f"parameters must map names to values, got {reprlib.repr(parameters)}")
+    axes = {name: _labelled(name, values) for name, values in parameters.items()}
+    repeats = 1 if replicates is None else checks.integer("replicates", replicates)
+    random = _takes_rng(function, list(axes))
+    if not random and (repeats > 1 or rng is not None):
+        raise TypeError("function must have an argument rng to use replicates or rng, and has none")
+    count = repeats * math.prod(map(len, axes.values()))
+    require_memory(
+        _FLOATS_A_CASE * count, f"a sweep of {count:,} cases", "draw replicates in batches"
+    )
+    entropy = checks.generator(rng).integers(2**32, size=4).tolist() if random else None
+
+    cases = []
+    for places in itertools.product(*(range(len(axis)) for axis in axes.values())):
+        chosen = {name: axes[name][place] for name, place in zip(axes, places, strict=True)}
+        arguments = {name: value for name, (_, value) in chosen.items()}
+        labels = {name: label for name, (label, _) in chosen.items()}
+        for replicate in range(repeats):
+            numbered = labels if replicates is None else {**labels, "replicate": replicate}
+            cases.append(_Case(function, arguments, numbered, entropy, (*places, replicate)))
+    return pd.DataFrame([row for rows in run_all(cases, executor, progress) for row in rows])
+
+
+@dataclass(frozen=True)
+class _Case:
+    """One call of the function, with all that it needs to run in any process."""
+
+    function: Callable[..., Any]
+    arguments: dict[str, Any]
+    labels: _Row
+    entropy: list[int] | None
+    place: tuple[int, ...]
+
+    def __call__(self) -> list[_Row]:
+        arguments = dict(self.arguments)
+        if self.entropy is not None:
+            seed = np.random.SeedSequence(self.entropy, spawn_key=self.place)
+            arguments["rng"] = np.random.default_rng(seed)
+        try:
+            rows = _rows(self.function(**arguments))
+            if taken := [name for name in self.labels if any(name in row for row in rows)]:
+                raise ValueError(f"a result must not be named like a parameter, got {taken[0]!r}")
+        except Exception as error:
+            case = ", ".join(f"{name}={label!r}" for name, label in self.labels.items())
+            raise SweepError(
+                f"the case ({case}) failed: {type(error).__name__}: {error}"
+            ) from error
+        return [{**self.labels, **row} for row in rows]
+
+
+def _labelled(name: Any, values: Any) -> list[tuple[Any, Any]]:
+    """The pairs (what the table shows, what the function gets) of one parameter."""
+    if not isinstance(name, str) or name in ("rng", "replicate"):
+        raise ValueError(
+            f"a parameter's name must be a string other than 'rng' and 'replicate', got {name!r}"
+        )
+    if isinstance(values, set | frozenset):
+        raise TypeError(f"the values of {name} must be in a list, which has an order, got a set")
+    if isinstance(values, Mapping):
+        pairs = list(values.items())
+    else:
+        if isinstance(values, np.ndarray):
+            values = values.tolist()
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            values = [values]
+        pairs = [(_label(name, value), value) for value in values]
+    if not pairs:
+        raise ValueError(f"{name} must have at least one value, got none")
+    return pairs
+
+
+def _label(name: str, value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list):
+        return tuple(value)  # hashable, so that the table can be grouped by it
+    if not inspect.isroutine(value):
+        return value
+    if value.__name__ == "<lambda>":
+        raise ValueError(
+            f"the lambdas among the values of {name} need labels: give a dict, as in "
+            f"{{{name!r}: {{'linear': lambda t: ...}}}}"
+        )
+    return value.__name__
+
+
+def _takes_rng(function: Callable[..., Any], names: list[str]) -> bool:
+    """Whether the function has an argument ``rng``. Raises unless it takes these parameters."""
+    if not callable(function):
+        raise TypeError(f"function must be callable, got {reprlib.repr(function)}")
+    signature = inspect.signature(function)
+    random = "rng" in signature.parameters
+    try:
+        signature.bind(**dict.fromkeys(names + ["rng"] * random))
+    except TypeError as error:
+        raise TypeError(
+            f"parameters must match the function's arguments ({', '.join(signature.parameters)}), "
+            f"got ({', '.join(names)}): {error}"
+        ) from None
+    return random
+
+
+def _rows(result: Any) -> list[_Row]:
+    """What one call returned, as rows of the table."""
+    import pandas as pd
+
+    if result is None:
+        raise TypeError("the function must return a number, a dict or a table, got None")
+    if isinstance(result, pd.DataFrame):
+        return result.to_dict("records")
+    if isinstance(result, list) and all(isinstance(row, Mapping) for row in result):
+        return [dict(row) for row in result]
+    columns = dict(result) if isinstance(result, Mapping) else {"value": result}
+    shapes = {name: np.shape(value) for name, value in columns.items()}
+    long = {shape for shape in shapes.values() if shape}
+    if len(long) > 1 or any(len(shape) > 1 for shape in long):
+        raise ValueError(
+            f"results must be numbers or 1-D arrays of one length, got shapes {shapes}"
+        )
+    length = long.pop()[0] if long else 1
+    spread = [
+        list(value)
+        if shapes[name]
+        else [value[()] if type(value) is np.ndarray else value] * length
+        for name, value in columns.items()
+    ]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*spread, strict=True)]
