@@ -1,0 +1,202 @@
+"""Kernels of negative type, and the fractional index of a finite metric space (Istas, section 2).
+
+A kernel ψ is of negative type if Σ w_i w_j ψ_ij <= 0 for all weights w that sum to zero: then, and
+only then, is it the variance of the increments of some Gaussian field.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from fracfields import checks
+from fracfields.checks import Array
+from fracfields.memory import require_memory
+
+_ROUNDING = 4 * np.finfo(float).eps
+_SLACK = 1e-12  # the relative differences between distances that count as rounding
+_UNITS = 10**9  # the index is found as a whole number of 1 / _UNITS
+
+
+@dataclass(frozen=True, eq=False)
+class NegativeType:
+    """The outcome of `negative_type`. It is true if the kernel is of negative type.
+
+    Attributes
+    ----------
+    weights
+        None if it is. Otherwise the proof that it is not: weights w that sum to zero, scaled so
+        that the largest in size is 1, with Σ w_i w_j ψ_ij > 0.
+    excess
+        That sum, or 0 if the kernel is of negative type.
+    """
+
+    weights: Array | None = None
+    excess: float = 0.0
+
+    @property
+    def holds(self) -> bool:
+        """Whether the kernel is of negative type."""
+        return self.weights is None
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+
+def negative_type(kernel: ArrayLike, power: float = 1.0) -> NegativeType:
+    """Test whether ``kernel ** power`` is of negative type, up to rounding, in O(n³) work.
+
+    The kernel is a symmetric, non-negative matrix with a zero diagonal. It need not be a metric.
+
+    Examples
+    --------
+    >>> line = [[0, 1, 2], [1, 0, 1], [2, 1, 0]]
+    >>> bool(negative_type(line, 2))
+    True
+    >>> negative_type(line, 3).weights.round(2)
+    array([-0.5,  1. , -0.5])
+    """
+    matrix, power = check_kernel("kernel", kernel), checks.positive("power", power)
+    form = IncrementForm(matrix)
+    if form.allows(power):
+        return NegativeType()
+    weights = form.worst_weights(power)
+    return NegativeType(weights, float(weights @ matrix**power @ weights))
+
+
+def fractional_index(distances: ArrayLike) -> float:
+    """The largest β for which ``distances ** β`` is of negative type: (2.1) in Istas.
+
+    A fractional Brownian field exists on the space exactly when 2H is at most this. It is inf for
+    an ultrametric space, in which the two longest sides of each triangle are equal. Otherwise it
+    is rounded down to nine decimals, found by about 35 Cholesky factorizations. A subset has at
+    least the index of its space, so points sampled from a manifold give an upper bound.
+
+    Examples
+    --------
+    >>> fractional_index([[0, 1, 2], [1, 0, 1], [2, 1, 0]])
+    2.0
+    """
+    return IncrementForm(check_metric(distances)).index()
+
+
+class IncrementForm:
+    """The covariance that the increments along a shortest spanning tree would have under ψ^β.
+
+    These increments span the weights that sum to zero, so ψ^β is of negative type exactly when
+    the matrix is positive semidefinite. Short edges keep the digits of small clusters, which a
+    single base point would lose.
+    """
+
+    def __init__(self, kernel: Array) -> None:
+        count = len(kernel)
+        require_memory(8 * count**2, f"testing {count:,} points for negative type", "take fewer")
+        self._kernel = kernel / (kernel.max() or 1.0)
+        self._ends = np.zeros(count - 1, dtype=np.intp)
+        self._starts = np.zeros(count - 1, dtype=np.intp)
+        self._ultrametric = True
+        inside, nearest, gaps = np.arange(count) == 0, np.zeros(count, np.intp), kernel[0].copy()
+        for edge in range(count - 1):  # Prim's algorithm
+            new = self._ends[edge] = np.argmin(np.where(inside, np.inf, gaps))
+            old = self._starts[edge] = nearest[new]
+            longest = np.maximum(gaps[new], kernel[old, inside])
+            self._ultrametric &= bool(
+                (abs(kernel[new, inside] - longest) <= _SLACK * longest).all()
+            )
+            inside[new] = True
+            nearest[kernel[new] < gaps] = new
+            gaps = np.minimum(gaps, kernel[new])
+
+    def allows(self, power: float) -> bool:
+        """Whether the kernel to this power is of negative type."""
+        if self._ultrametric:
+            return True
+        return not scipy.linalg.lapack.dpotrf(self._matrix(power)[0].T, overwrite_a=True)[1]
+
+    def index(self) -> float:
+        """The largest power that `allows` accepts."""
+        if self._ultrametric:
+            return math.inf
+        low, high = 0, _UNITS
+        while self.allows(high / _UNITS):
+            if high > _UNITS / _SLACK:
+                raise ValueError(
+                    "distances must span fewer orders of magnitude, got a space whose only "
+                    "triangles with one longest side are too small for their powers to be resolved"
+                )
+            low, high = high, 2 * high
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if self.allows(middle / _UNITS) else (low, middle)
+        return low / _UNITS
+
+    def worst_weights(self, power: float) -> Array:
+        """Weights on the points whose combination would have a negative variance."""
+        matrix, scales = self._matrix(power)
+        flows = scipy.linalg.eigh(matrix, subset_by_index=(0, 0))[1][:, 0] / scales
+        count = len(self._kernel)
+        weights = np.bincount(self._ends, flows, count) - np.bincount(self._starts, flows, count)
+        largest = np.abs(weights).max()
+        first = np.argmax(np.abs(weights) > (1 - 1e-6) * largest)  # whatever breaks the tie
+        return weights / np.copysign(largest, weights[first])
+
+    def _matrix(self, power: float) -> tuple[Array, Array]:
+        """The matrix of the scaled increments, with a bound on its rounding on the diagonal."""
+        powers = self._kernel**power
+        scales = np.maximum(np.sqrt(powers[self._ends, self._starts]), 1e-5)
+        ends, starts = powers[self._ends], powers[self._starts]
+        steps = ends - starts
+        matrix = (steps[:, self._starts] - steps[:, self._ends]) / (2 * np.outer(scales, scales))
+        count = len(powers)
+        spread = sum(np.bincount(at, 1 / scales, count) for at in (self._ends, self._starts))
+        rounding = _ROUNDING * max(1.0, power) * ((ends + starts) @ spread) / scales
+        matrix[np.diag_indices_from(matrix)] += rounding + np.finfo(float).tiny
+        return matrix, scales
+
+
+def check_kernel(name: str, kernel: ArrayLike) -> Array:
+    """Return a square, symmetric, non-negative matrix with a zero diagonal, as a new array."""
+    matrix = checks.real_array(name, kernel)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
+        raise ValueError(f"{name} must be a square matrix, got shape {matrix.shape}")
+    slack = _SLACK * np.abs(matrix).max()
+    faults = {
+        "be non-negative": matrix < 0,
+        "be zero on the diagonal": np.diag(matrix.diagonal() > slack),
+        "be symmetric": np.abs(matrix - matrix.T) > slack,
+    }
+    for rule, broken in faults.items():
+        if broken.any():
+            i, j = np.argwhere(broken)[0]
+            mirror = f" and {matrix[j, i]:.13g} at ({j}, {i})" if rule == "be symmetric" else ""
+            raise ValueError(f"{name} must {rule}, got {matrix[i, j]:.13g} at ({i}, {j}){mirror}")
+    matrix = matrix / 2 + matrix.T / 2
+    np.fill_diagonal(matrix, 0.0)
+    return matrix
+
+
+def check_metric(distances: ArrayLike) -> Array:
+    """Return the matrix of a metric as a new array, or name the axiom that it breaks."""
+    matrix = check_kernel("distances", distances)
+    if np.count_nonzero(matrix) < matrix.size - len(matrix):
+        i, j = np.argwhere(np.triu(matrix == 0, 1))[0]
+        raise ValueError(
+            f"distances must be positive between different points, got 0 at ({i}, {j}): "
+            "drop the repeated point"
+        )
+    # The triangle inequality says that two rows differ nowhere by more than their distance.
+    spatial = scipy.spatial.distance
+    excess = spatial.squareform(spatial.pdist(matrix, "chebyshev")) - matrix
+    if excess.max() > 1e-9 * matrix.max():
+        i, j = np.unravel_index(np.argmax(excess), matrix.shape)
+        k = np.argmax(np.abs(matrix[i] - matrix[j]))
+        i, j = (i, j) if matrix[i, k] > matrix[j, k] else (j, i)
+        raise ValueError(
+            f"distances must obey the triangle inequality, got d({i}, {k}) = {matrix[i, k]:.10g} > "
+            f"d({i}, {j}) + d({j}, {k}) = {matrix[i, j] + matrix[j, k]:.10g}"
+        )
+    return matrix
