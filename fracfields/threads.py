@@ -8,14 +8,17 @@ from __future__ import annotations
 
 import contextlib
 import contextvars
+import functools
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+
 from fracfields import checks
 
-BLOCK = 2**16
+BLOCK = 2**17
 """The number of float64 values in a piece of work: few enough to stay in a core's cache."""
 
 _Task = TypeVar("_Task")
@@ -70,8 +73,19 @@ def at_most(workers: int | None) -> Iterator[None]:
         _workers.reset(token)
 
 
+@functools.cache
+def _keep_freed_blocks() -> None:
+    """Allocate and free one large array, which is never touched and costs nothing.
+
+    glibc returns freed memory to the system beyond twice the largest array it has seen freed.
+    Without this, each block's temporaries are mapped in afresh, which doubles a batch's time.
+    """
+    np.empty(30 * BLOCK)
+
+
 def slices(count: int, cost: int) -> list[slice]:
     """Cut ``count`` items of ``cost`` values each into slices of about `BLOCK` values."""
+    _keep_freed_blocks()
     step = max(1, BLOCK // max(cost, 1))
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from fracfields import checks, threads
 from fracfields.checks import Array
 from fracfields.memory import require_memory
-from fracfields.samplers.noise import Streams
+from fracfields.samplers.noise import Streams, fresh_generator
 
 _SMALL = 2**12  # up to this many normals, setting up streams and threads costs more than it saves
 
@@ -44,7 +44,7 @@ class NoiseMap(ABC):
         never changes the result.
         """
         count = 1 if size is None else checks.integer("size", size, 0)
-        generator = checks.generator(rng)
+        generator = fresh_generator() if rng is None else checks.generator(rng)
         if count * self.noise_size <= _SMALL:
             fields = self._run(
                 count, lambda _, noise: generator.standard_normal(out=noise), workers

@@ -22,6 +22,8 @@ from fracfields.models.base import Model
 from fracfields.samplers.remainder import Remainder
 from fracfields.samplers.stationary import IncrementMap, IncrementSampler
 
+_SHORT = 4096  # up to this length the remainder is cheapest to add before the transform
+
 
 class HalfNoiseMap(IncrementMap):
     """The noise holds the coefficients of the series, and then those of the remainder."""
@@ -42,13 +44,30 @@ class HalfNoiseMap(IncrementMap):
         self._deviations = deviations[1:] if self._sines else deviations[:-1]
         self._remainder = Remainder(hurst, n, spacing**hurst)
         self.noise_size = n + self._remainder.rank
+        self._spectra = self._remainder_spectra() if n <= _SHORT else None
+
+    def _remainder_spectra(self) -> Array:
+        """The remainder's even and odd factor in the basis, with shape (2, rank / 2, n / 2).
+
+        The basis functions are even and odd in turn, so half of each row is zero and is left out.
+        """
+        rank = self._remainder.rank
+        rows = np.zeros((rank, self._length))
+        self._remainder.add(np.eye(rank), rows)
+        spectra = (scipy.fft.dst if self._sines else scipy.fft.dct)(rows, type=2, norm="ortho")
+        return np.stack([spectra[: rank // 2, 0::2], spectra[rank // 2 :, 1::2]])
 
     def increments(self, noise: Array) -> Array:
-        rows = noise[:, : self._length]
-        rows *= self._deviations
+        rows, extra = noise[:, : self._length] * self._deviations, noise[:, self._length :]
+        if self._spectra is not None:
+            even, odd = extra.reshape(len(rows), 2, -1).swapaxes(0, 1) @ self._spectra
+            flat = rows.reshape(-1)
+            flat[0::2] += even.reshape(-1)
+            flat[1::2] += odd.reshape(-1)
         transform = scipy.fft.dst if self._sines else scipy.fft.dct
         rows = transform(rows, type=3, norm="ortho", overwrite_x=True)
-        self._remainder.add(noise[:, self._length :], rows)
+        if self._spectra is None:
+            self._remainder.add(extra, rows)
         return rows[:, : self.steps]
 
     def increment_covariance(self, cells: Indices) -> Array:

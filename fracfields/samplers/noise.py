@@ -2,10 +2,37 @@
 
 from __future__ import annotations
 
+import hashlib
+import os
+from typing import Any
+
 import numpy as np
+from numpy.random.bit_generator import ISeedSequence
 
 from fracfields import threads
 from fracfields.checks import Array
+
+
+class _HashedSeed(ISeedSequence):
+    """Seeds a bit generator with a hash of bytes, several times faster than a SeedSequence."""
+
+    def __init__(self, entropy: bytes) -> None:
+        self._entropy = entropy
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        word = np.dtype(dtype)
+        digest = hashlib.shake_128(self._entropy).digest(n_words * word.itemsize)
+        return np.frombuffer(digest, word.newbyteorder("<")).astype(word)
+
+
+def _generator(entropy: bytes) -> np.random.Generator:
+    seed: Any = _HashedSeed(entropy)
+    return np.random.Generator(np.random.SFC64(seed))  # NumPy's fastest
+
+
+def fresh_generator() -> np.random.Generator:
+    """A generator seeded by the system. ``default_rng()`` takes as long as a short path."""
+    return _generator(os.urandom(16))
 
 
 class Streams:
@@ -16,16 +43,15 @@ class Streams:
     """
 
     def __init__(self, rng: np.random.Generator) -> None:
-        self._entropy = rng.integers(2**32, size=4, dtype=np.uint32)
+        self._entropy = rng.bytes(16)
 
     def generator(self, *key: int) -> np.random.Generator:
         """The stream that a tuple of non-negative integers names."""
-        seed = np.random.SeedSequence(self._entropy, spawn_key=key)
-        return np.random.Generator(np.random.SFC64(seed))  # NumPy's fastest
+        return _generator(self._entropy + " ".join(map(str, key)).encode())
 
     def fill(self, out: Array, key: int) -> None:
         """Fill a C-contiguous array with standard normals, on threads if it is large."""
-        flat, piece = out.reshape(-1), 2 * threads.BLOCK
+        flat, piece = out.reshape(-1), threads.BLOCK
 
         def draw(start: int) -> None:
             self.generator(key, start // piece).standard_normal(out=flat[start : start + piece])

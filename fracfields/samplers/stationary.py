@@ -27,8 +27,20 @@ class IncrementMap(AxisMap):
         """Map the rows of ``noise``, which may be overwritten, to rows of `steps` increments."""
 
     def apply(self, noise: Array, out: Array) -> None:
-        out[:, 0] = 0.0
-        np.add.accumulate(self.increments(noise), axis=1, out=out[:, 1:])
+        running_sum(self.increments(noise), out)
+
+
+def running_sum(rows: Array, out: Array) -> None:
+    """Write 0 and the cumulative sums of ``rows`` (b, n), which are overwritten, to ``out``."""
+    out[:, 0] = 0.0
+    if rows.shape[1] % 2 or rows.size < 4096:
+        np.add.accumulate(rows, axis=1, out=out[:, 1:])
+        return
+    # Each addition waits for the last. As complex numbers, the even and odd terms wait together.
+    pairs = rows.view(np.complex128)
+    np.add.accumulate(pairs, axis=1, out=pairs)
+    out[:, 1] = rows[:, 0]
+    np.add(rows[:, 1:], rows[:, :-1], out=out[:, 2:])
 
 
 class IncrementSampler(SeparableSampler):
