@@ -1,0 +1,160 @@
+"""The papers and notebooks that come with the package, and the parameters of each notebook."""
+
+from __future__ import annotations
+
+import ast
+import difflib
+import io
+import json
+import tokenize
+import tomllib
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Paper:
+    """The contents of a paper.toml. ``figures`` and ``tables`` map a name to its notebook."""
+
+    name: str
+    title: str
+    authors: list[str]
+    citation: str
+    year: int | None = None
+    url: str = ""
+    figures: dict[str, str] = field(default_factory=dict)
+    tables: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Notebook:
+    """A notebook, its parameters' defaults and comments, and roughly how long it takes."""
+
+    name: str
+    path: Path
+    title: str
+    defaults: dict[str, Any]
+    comments: dict[str, str]
+    seconds: float
+
+    @property
+    def paper(self) -> str:
+        """The paper that it belongs to, or "" for a notebook at the top."""
+        return self.name.rpartition("/")[0]
+
+
+def root() -> Path:
+    """The folder of notebooks/ and papers/: the package in a wheel, or else the checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package if (package / "notebooks").is_dir() else package.parent
+
+
+def papers() -> dict[str, Paper]:
+    """Every paper, by name."""
+    found = {}
+    for path in sorted(root().glob("papers/*/paper.toml")):
+        try:
+            found[path.parent.name] = Paper(
+                path.parent.name, **tomllib.loads(path.read_text("utf-8"))
+            )
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{path} does not describe a paper: {error}") from None
+    return found
+
+
+def notebook_paths() -> dict[str, Path]:
+    """The file of every notebook, by name: those at the top first, then paper by paper."""
+    folder = root() / "notebooks"
+    paths = [*sorted(folder.glob("*.ipynb")), *sorted(folder.glob("[!.]*/*.ipynb"))]
+    return {path.relative_to(folder).with_suffix("").as_posix(): path for path in paths}
+
+
+def select(targets: Sequence[str] = ()) -> list[Notebook]:
+    """The notebooks named by ``targets``, each a paper or a notebook. No target means all."""
+    paths = notebook_paths()
+    if not paths:
+        raise ValueError(f"no notebooks were found under {root()}")
+    chosen = set() if targets else set(paths)
+    for target in targets:
+        wanted = target.replace("\\", "/").removeprefix("notebooks/").removesuffix(".ipynb")
+        wanted = wanted.rstrip("/")
+        names = [name for name in paths if wanted in (name, name.partition("/")[0])]
+        if not names:
+            near = [name for name in paths if name.startswith(wanted.partition("/")[0] + "/")]
+            valid = near or list(dict.fromkeys(name.partition("/")[0] for name in paths))
+            raise ValueError(
+                f"there is no paper or notebook {target!r}.{suggestion(wanted, [*valid, *paths])} "
+                f"Valid names: {', '.join(valid)}" + ("" if near else ", or PAPER/NOTEBOOK")
+            )
+        chosen.update(names)
+    return [load(path, name) for name, path in paths.items() if name in chosen]
+
+
+def suggestion(word: str, valid: Collection[str]) -> str:
+    """A question that offers the valid name nearest to ``word``, or "" if none is near."""
+    near = difflib.get_close_matches(word, valid, n=1)
+    return f" Did you mean {near[0]}?" if near else ""
+
+
+def defaults_of(name: str) -> dict[str, Any] | None:
+    """The defaults of the notebook of this name, or None if the package has no such notebook."""
+    path = notebook_paths().get(name)
+    return None if path is None else load(path, name).defaults
+
+
+def load(path: Path, name: str) -> Notebook:
+    """Read a notebook's title and parameters, without running anything."""
+    try:
+        content = json.loads(path.read_text("utf-8"))
+        cells = content["cells"]
+    except (ValueError, KeyError, TypeError) as error:
+        raise ValueError(f"{path} is not a notebook: {error}") from None
+    tagged = [cell for cell in cells if "parameters" in cell["metadata"].get("tags", ())]
+    if len(tagged) != 1:
+        raise ValueError(f"{name} must have one cell tagged 'parameters', got {len(tagged)}")
+    headings = (
+        line[2:].strip()
+        for cell in cells
+        if cell["cell_type"] == "markdown"
+        for line in "".join(cell["source"]).splitlines()
+        if line.startswith("# ")
+    )
+    defaults, comments = _parameters("".join(tagged[0]["source"]), name)
+    seconds = content["metadata"].get("fracfields", {}).get("seconds", 0)
+    return Notebook(name, path, next(headings, name), defaults, comments, seconds)
+
+
+def _parameters(source: str, notebook: str) -> tuple[dict[str, Any], dict[str, str]]:
+    def refusal(line: str | None) -> ValueError:
+        return ValueError(
+            f"the parameters cell of {notebook} must hold only NAME = literal, with lists in "
+            f"place of tuples, got {line!r}"
+        )
+
+    try:
+        statements = ast.parse(source).body
+    except SyntaxError as error:
+        raise refusal(error.text) from None
+    remarks = {
+        token.start[0]: token.string.lstrip("# ")
+        for token in tokenize.generate_tokens(io.StringIO(source).readline)
+        if token.type == tokenize.COMMENT
+    }
+    defaults, comments = {}, {}
+    for statement in statements:
+        match statement:
+            case ast.Assign([ast.Name(name)], node):
+                try:
+                    value = ast.literal_eval(node)
+                    is_plain = json.loads(json.dumps(value)) == value
+                except (TypeError, ValueError):
+                    is_plain = False
+            case _:
+                is_plain = False
+        if not is_plain:
+            raise refusal(ast.get_source_segment(source, statement))
+        defaults[name] = value
+        comments[name] = remarks.get(statement.end_lineno or 0, remarks.get(statement.lineno, ""))
+    return defaults, comments

@@ -1,0 +1,256 @@
+"""The record that a notebook keeps of its figures, tables and claims."""
+
+from __future__ import annotations
+
+import base64
+import dataclasses
+import html
+import json
+import os
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from fracfields.reproduce import catalog, figures, tables
+from fracfields.reproduce.claims import VERDICTS, Claim, Mended, Outcome, compare
+from fracfields.reproduce.text import html_table, text_table, write_csv
+
+FOLDER_VARIABLE = "FRACFIELDS_RECORD"
+"""The environment variable in which the runner names the folder to write to."""
+
+INDEX = "record.json"
+"""The file in that folder that lists what was recorded."""
+
+CHANGED = "changed.json"
+"""The file in that folder in which the runner lists the parameters that it changed."""
+
+
+class Record:
+    """Shows a notebook's figures, tables and claims, and saves them under `fracfields reproduce`.
+
+    Run in any other way, it writes nothing.
+
+    Parameters
+    ----------
+    notebook : str
+        The notebook's name, such as "bagmark/4_1_fbm_orders".
+    namespace : mapping
+        The notebook's ``globals()``. The parameters in it are compared with those of the
+        notebook of that name that comes with the package.
+
+    Attributes
+    ----------
+    changed : list of str
+        The parameters that do not have the paper's values.
+    """
+
+    def __init__(self, notebook: str, namespace: Mapping[str, Any]) -> None:
+        folder = os.environ.get(FOLDER_VARIABLE)
+        self._folder = Path(folder) if folder else None
+        self._defaults = catalog.defaults_of(notebook)
+        changed = {
+            name
+            for name, default in (self._defaults or {}).items()
+            if not _same(namespace.get(name, default), default)
+        }
+        if self._folder is not None:
+            changed.update(json.loads((self._folder / CHANGED).read_text("utf-8")))
+        self.changed = sorted(changed)
+        self._captions: dict[str, dict[str, str]] = {"figures": {}, "tables": {}}
+        self._claims: dict[tuple[str, str], Claim] = {}
+
+    def figure(self, figure: Any, name: str, caption: str) -> None:
+        """Show and close a Matplotlib figure. Save it as PNG and PDF, and its data as CSV.
+
+        ``name`` is "fig_4_2" for the paper's Figure 4.2, and words for a figure of our own.
+        ``caption`` is plain text, with LaTeX between dollar signs.
+        """
+        import matplotlib.pyplot as plt
+
+        self._add("figures", name, caption)
+        png = figures.render(figure)
+        if self._folder is not None:
+            figures.save(figure, png, self._folder, name)
+        plt.close(figure)
+        kind, picture = figures.inline(png)
+        _show({kind: base64.b64encode(picture).decode(), "text/plain": f"<{name}>"}, figures=name)
+        _show(_caption(name, caption))
+        self._write_index()
+
+    def table(
+        self, frame: Any, name: str, caption: str, formats: tables.Formats = tables.DEFAULT_FORMAT
+    ) -> None:
+        """Show a DataFrame rounded, and save it as CSV with twelve digits.
+
+        ``formats`` is the format of floats, such as ".2e", or a dict of formats by column. Under
+        an "e" or "g" format, what is below 1e-10 in size is shown as "< 1e-10".
+        """
+        rows = tables.frame_rows(frame)
+        shown = tables.rounded(rows, formats)
+        self._add("tables", name, caption)
+        if self._folder is not None:
+            (self._folder / "tables").mkdir(exist_ok=True)
+            write_csv(self._folder / "tables" / f"{name}.csv", rows)
+        _show(_caption(name, caption))
+        _show({"text/html": html_table(shown), "text/plain": text_table(shown)}, tables=name)
+        self._write_index()
+
+    def claim(
+        self,
+        source: str,
+        statement: str,
+        expected: Any,
+        measured: Any,
+        tolerance: Any = 0,
+        *,
+        mended: Mended | None = None,
+        cause: str = "",
+        tied: bool | Collection[str] = True,
+    ) -> None:
+        """Test a statement of the paper.
+
+        Parameters
+        ----------
+        source, statement : str
+            Where the paper says it, and what it says. LaTeX goes between dollar signs.
+        expected : number, bool, array, or `at_most`, `at_least` or `between`
+        measured : number, bool or array
+            An array must hold throughout. This, ``expected`` and ``tolerance`` may each be a
+            function of no arguments, which is called only if the claim is checked.
+        tolerance : number or array
+            How far ``measured`` may lie from ``expected``.
+        mended : Mended, optional
+            Records the claim as "corrected": the statement fails and this one holds.
+        cause : str, optional
+            Records the claim as "differs", with what is known of the cause.
+        tied : bool or list of str
+            The parameters that must have the paper's values for the claim to be checked: all of
+            them (True), none (False), or those named.
+        """
+        if mended is not None and not isinstance(mended, Mended):
+            raise TypeError(f"mended must be a Mended or None, got {mended!r}")
+        if self._folder is not None and (source, statement) in self._claims:
+            raise ValueError(f"statement must be new for {source}, got {statement!r} again")
+        is_checked = not self._moved(tied)
+
+        def outcome(text: str, *numbers: Any) -> Outcome:
+            if not is_checked:
+                return Outcome(text)
+            return compare(text, *(item() if callable(item) else item for item in numbers))
+
+        printed, second = outcome(statement, expected, measured, tolerance), None
+        if mended is not None:
+            second = outcome(
+                mended.statement,
+                expected if mended.expected is None else mended.expected,
+                measured if mended.measured is None else mended.measured,
+                tolerance if mended.tolerance is None else mended.tolerance,
+            )
+        self._claims[source, statement] = Claim(source, printed, second, cause)
+        self._write_index()
+
+    def claims(self) -> None:
+        """Show the claims made so far, with their verdicts."""
+        claims = list(self._claims.values())
+        note = tally(claims) + "."
+        if self.changed:
+            note += f" Not at the paper's values: {', '.join(self.changed)}."
+        lines = [
+            " | ".join(cell for cell in row if cell) for claim in claims for row in _rows(claim)
+        ]
+        _show(
+            {
+                "text/html": f"{claims_html(claims)}\n<p>{html.escape(note)}</p>",
+                "text/plain": "\n".join([*lines, note]),
+            },
+            claims=len(claims),
+        )
+
+    def _moved(self, tied: bool | Collection[str]) -> bool:
+        if isinstance(tied, bool):
+            return tied and bool(self.changed)
+        names = {tied} if isinstance(tied, str) else set(tied)
+        if self._defaults is not None and not names <= set(self._defaults):
+            raise ValueError(f"tied must name parameters among {list(self._defaults)}, got {tied}")
+        return not names.isdisjoint(self.changed)
+
+    def _add(self, kind: str, name: str, caption: str) -> None:
+        if not isinstance(name, str) or not re.fullmatch(r"[a-z0-9][a-z0-9_]*", name):
+            raise ValueError(f"name must be lower-case letters, digits and _, got {name!r}")
+        # By hand a cell may be run twice; under the runner a second use would lose the first.
+        if self._folder is not None and name in self._captions[kind]:
+            raise ValueError(f"name must be new among the notebook's {kind}, got {name!r} again")
+        self._captions[kind][name] = caption
+
+    def _write_index(self) -> None:
+        if self._folder is not None:
+            claims = [dataclasses.asdict(claim) for claim in self._claims.values()]
+            index = {**self._captions, "claims": claims}
+            (self._folder / INDEX).write_text(json.dumps(index), "utf-8")
+
+
+def title_of(name: str) -> str:
+    """The paper's title for a name such as fig_4_2 or table_1, and "" for any other name."""
+    match = re.fullmatch(r"(fig|table)_(\d+(?:_\d+)*[a-z]?)", name)
+    if match is None:
+        return ""
+    return f"{'Figure' if match[1] == 'fig' else 'Table'} {match[2].replace('_', '.')}"
+
+
+def tally(claims: Sequence[Claim]) -> str:
+    """How many claims have each verdict, in words."""
+    verdicts = [claim.verdict for claim in claims]
+    counts = [f"{verdicts.count(verdict)} {verdict}" for verdict in VERDICTS if verdict in verdicts]
+    return ", ".join(counts) or "No claims"
+
+
+def claims_html(claims: Sequence[Claim], markup: Callable[[str], str] = html.escape) -> str:
+    """The table of claims. ``markup`` turns the text of a cell into HTML."""
+    left = ' style="text-align:left"'
+    header = ("Source", "Statement", "Expected", "Measured", "Tolerance", "Verdict")
+    lines = ['<table class="claims">', f"<tr>{''.join(f'<th{left}>{h}</th>' for h in header)}</tr>"]
+    for claim in claims:
+        for place, (*cells, verdict) in enumerate(_rows(claim)):
+            style = "more" if place else "surprise" if claim.surprise else claim.verdict
+            lines.append(
+                f'<tr class="{style.replace(" ", "-")}">'
+                + "".join(f"<td{left}>{markup(cell)}</td>" for cell in cells)
+                + f"<td{left}><b>{verdict}</b></td></tr>"
+            )
+    return "\n".join([*lines, "</table>"])
+
+
+def _rows(claim: Claim) -> list[tuple[str, ...]]:
+    def numbers(outcome: Outcome) -> tuple[str, ...]:
+        return outcome.expected, outcome.shown, outcome.tolerance
+
+    verdict = f"{claim.verdict} (but {claim.surprise})" if claim.surprise else claim.verdict
+    rows = [(claim.source, claim.printed.statement, *numbers(claim.printed), verdict)]
+    if claim.mended is not None:
+        rows.append(("", f"Mended: {claim.mended.statement}", *numbers(claim.mended), ""))
+    if claim.cause:
+        rows.append(("", f"Cause: {claim.cause}", "", "", "", ""))
+    return rows
+
+
+def _caption(name: str, caption: str) -> dict[str, str]:
+    title = title_of(name)
+    lead = f"<b>{title}.</b> " if title else ""
+    return {
+        "text/html": f'<p class="caption">{lead}<i>{html.escape(caption)}</i></p>',
+        "text/plain": f"{title}. {caption}" if title else caption,
+    }
+
+
+def _show(data: dict[str, str], **labels: Any) -> None:
+    from IPython.display import display
+
+    display(data, raw=True, metadata={"fracfields": labels} if labels else {})
+
+
+def _same(value: Any, default: Any) -> bool:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(default, list) and isinstance(value, list | tuple | range):
+        return len(value) == len(default) and all(map(_same, value, default))
+    return bool(value == default)
