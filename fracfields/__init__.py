@@ -7,6 +7,7 @@ from fracfields.models.mbm import MBM
 from fracfields.samplers.base import ApproximationWarning
 from fracfields.samplers.shortcuts import fbm, fgn
 from fracfields.samplers.table import make_sampler
+from fracfields.studies.convergence import convergence_study
 
 __version__ = "0.1.0"
 
@@ -17,6 +18,7 @@ __all__ = [
     "Euclidean",
     "FBSheet",
     "Grid",
+    "convergence_study",
     "fbm",
     "fgn",
     "make_sampler",
