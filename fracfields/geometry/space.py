@@ -32,6 +32,10 @@ class Space(ABC):
     def metric(self, x: Array, y: Array) -> Array:
         """Distances between checked points, broadcast over all axes but the last."""
 
+    def allows(self, power: float) -> bool:
+        """Whether d^power is of negative type, as far as is known."""
+        return self.index is None or power <= self.index
+
     def check(self, points: ArrayLike) -> Array:
         """Return the points as an (n, ambient) array, refusing those outside the space."""
         return checks.coordinates(points, self.ambient)

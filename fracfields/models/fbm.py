@@ -40,12 +40,13 @@ class FBM(Model):
             hurst = check_hurst(self.hurst)
         elif isinstance(self.space, Space):
             hurst = checks.positive("hurst", self.hurst)
-            index = self.space.index
-            if index is not None and hurst > index / 2:
+            if not self.space.allows(2 * hurst):
+                index = self.space.index
+                allowed = f"must be in (0, {index / 2:.10g}]" if index else "has no valid value"
                 raise ValueError(
-                    f"hurst must be in (0, {index / 2:.10g}] on {self.space}, got {hurst}: d^2H is "
-                    "of negative type only while 2H is at most the fractional index, "
-                    f"{index:.10g}, and beyond that no field has these increments"
+                    f"hurst {allowed} on {self.space}, got {hurst}: d^2H is of negative type only "
+                    f"while 2H is at most the fractional index, {index:.10g}, and beyond that no "
+                    "field has these increments"
                 )
         else:
             raise TypeError(f"space must be None or a space such as Sphere(2), got {self.space!r}")

@@ -13,7 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fracfields import checks, threads
+from fracfields.geometry.euclidean import Euclidean
 from fracfields.geometry.grid import Layout, as_layout
+from fracfields.geometry.polar import PolarGrid
 from fracfields.memory import TooLargeError
 from fracfields.models.base import Model, check_model
 from fracfields.samplers.base import ApproximationWarning, Sampler
@@ -86,6 +88,11 @@ def make_sampler(
     layout = as_layout(where)
     checks.choice("method", method, ("auto", *METHODS))
     check_model(model).check(layout.points_at(np.array([0, layout.size - 1])))
+    if isinstance(layout, PolarGrid) and layout.space != (model.domain or Euclidean(2)):
+        raise ValueError(
+            f"model must live on {layout.space}, as the grid does, got {model}: give it that "
+            "space, or pass the grid's points to use their ambient coordinates"
+        )
     with threads.at_most(workers):
         if method != "auto":
             sampler = _named(METHODS[method], model, layout, options)
