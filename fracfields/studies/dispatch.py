@@ -107,7 +107,7 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError as error:
         raise ImportError(
-            f"running on the scheduler {address} needs Dask: pip install 'fracfields[dask]'"
+            f"running on the scheduler {address} needs the dask extra: pip install distributed"
         ) from error
     try:
         return Client(address, set_as_default=False)
