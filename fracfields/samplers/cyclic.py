@@ -19,6 +19,7 @@ from fracfields.checks import Array, Indices
 from fracfields.samplers.roots import lower_root
 
 _Complex = NDArray[np.complex128]
+_ROUNDING = 16 * np.finfo(float).eps  # times the width and the variance: a pivot this small is zero
 
 
 class CyclicField(ABC):
@@ -139,22 +140,38 @@ def take_roots(blocks: Array, scale: float = 0.0) -> None:
     """
     width = blocks.shape[1]
 
-    def root(block: Array) -> None:
-        bordered = np.zeros((width + 1, width + 1))
-        bordered[:width, :width], bordered[width, width] = block, scale
-        block[...] = lower_root(bordered)[:width, :width]
-
     def roots(part: slice) -> None:
         stack = blocks[part]
+        sizes = np.maximum(stack.diagonal(0, 1, 2), scale)
         try:
             factors = np.linalg.cholesky(stack)
         except np.linalg.LinAlgError:
             factors = np.zeros_like(stack)
-        floors = 16 * np.finfo(float).eps * width * np.maximum(stack.diagonal(0, 1, 2), scale)
-        regular = (factors.diagonal(0, 1, 2) ** 2 > floors).all(axis=1)
+        regular = (factors.diagonal(0, 1, 2) ** 2 > _ROUNDING * width * sizes).all(axis=1)
         stack[regular] = factors[regular]
         for number in np.flatnonzero(~regular):
-            root(stack[number])
+            stack[number] = _singular_root(stack[number], sizes[number])
 
     with threads.serial_blas:
         threads.each(roots, threads.slices(len(blocks), width**2))
+
+
+def _singular_root(block: Array, sizes: Array) -> Array:
+    """The root, found quickly if the leading rows determine all the others.
+
+    They do for Brownian motion on the sphere, where X(x) + X(-x) is the same for all x.
+    """
+    width = len(block)
+    factor, failed = scipy.linalg.lapack.dpotrf(block, lower=True)
+    sound = factor.diagonal() ** 2 > _ROUNDING * width * sizes
+    rank = int(np.argmin(np.append(sound[: failed - 1 if failed else width], False)))
+    root = np.zeros_like(block)
+    if rank:
+        root[:rank, :rank] = leading = np.linalg.cholesky(block[:rank, :rank])
+        root[rank:, :rank] = scipy.linalg.solve_triangular(
+            leading, block[:rank, rank:], lower=True
+        ).T
+    remainder = block[rank:, rank:] - root[rank:] @ root[rank:].T
+    if np.abs(remainder).max(initial=0.0) <= _ROUNDING * width * sizes.max():
+        return root
+    return lower_root(scipy.linalg.block_diag(block, sizes.max()))[:width, :width]
