@@ -1,0 +1,1 @@
+"""What data says about a field: estimates of the Hurst exponent, with their errors."""

@@ -1,0 +1,151 @@
+"""Turning a user's values into checked arrays of a harmless size."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fracfields import checks, threads
+from fracfields.checks import Array
+
+MIN_STEPS = 10
+_EPS = float(np.finfo(np.float64).eps)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """How the series or images of one call are arranged: ``shape`` is () for a single one."""
+
+    shape: tuple[int, ...] = ()
+    labels: tuple[str, ...] | None = None
+
+    def name(self, row: int) -> str:
+        """The label or the index of the item in a row."""
+        if self.labels is not None:
+            return self.labels[row]
+        index = tuple(int(i) for i in np.unravel_index(row, self.shape))
+        return str(index[0] if len(index) == 1 else index)
+
+    def where(self, row: int, noun: str = "series") -> str:
+        """Words that place an error (" in series 3"), or none if there is a single item."""
+        return f" in {noun} {self.name(row)}" if self.shape else ""
+
+
+@dataclass(frozen=True)
+class Series:
+    """Checked series, one a row. Row i has the increments ``increments[i] * 2**exponents[i]``."""
+
+    increments: Array
+    exponents: Array
+    kind: str
+    batch: Batch
+
+    @property
+    def steps(self) -> int:
+        """The number of increments in a series."""
+        return self.increments.shape[1]
+
+    def paths(self, keep_drift: bool) -> Array:
+        """The running sums, from 0. Without the drift they keep more of their digits."""
+        steps = self.increments
+        if not keep_drift:
+            steps = steps - steps.mean(axis=1, keepdims=True)
+        paths = np.zeros((len(steps), self.steps + 1))
+        np.cumsum(steps, axis=1, out=paths[:, 1:])
+        return paths
+
+
+def as_series(values: Any, kind: str, axis: int | None) -> Series:
+    """Check ``values``, and return the increments of the series that run along ``axis``."""
+    checks.choice("kind", kind, ("path", "noise"))
+    array, precision = as_numbers(values)
+    if array.ndim == 0:
+        raise ValueError(f"values must be a series of numbers, got the single number {array}")
+    is_table = hasattr(values, "columns") and hasattr(values, "index")
+    if axis is None:
+        axis = 0 if is_table else -1
+    axis = checks.integer("axis", axis, -array.ndim, array.ndim - 1) % array.ndim
+    least = MIN_STEPS + (kind == "path")
+    if array.shape[axis] < least or array.size == 0:
+        got = f"{array.size}" if array.ndim == 1 else f"shape {array.shape}, read along axis {axis}"
+        longest = int(np.argmax(array.shape))
+        hint = f"; try axis={longest}" if array.size and array.shape[longest] >= least else ""
+        raise ValueError(
+            f"values are too short: a {kind} needs at least {least} values, got {got}{hint}"
+        )
+    labels = tuple(map(str, values.index if axis else values.columns)) if is_table else None
+    array = np.moveaxis(array, axis, -1)
+    batch = Batch(array.shape[:-1], labels)
+    rows, exponents = normalised(array.reshape(-1, array.shape[-1]))
+    if (constant := np.flatnonzero(np.ptp(rows, axis=1) <= 4 * _EPS)).size:
+        raise ValueError(
+            f"values are constant{batch.where(constant[0])}, so they have no Hurst exponent"
+        )
+    if kind == "path":
+        rows = np.diff(rows, axis=1)
+        if (straight := np.flatnonzero(np.ptp(rows, axis=1) <= 4 * precision)).size:
+            raise ValueError(
+                f"values lie on a straight line{batch.where(straight[0])}, up to rounding: their "
+                "increments are constant, so they have no Hurst exponent"
+            )
+    return Series(rows, exponents, kind, batch)
+
+
+def as_numbers(values: Any) -> tuple[Array, float]:
+    """Finite float64 values, and the relative precision of the type that they came in."""
+    _refuse_missing(values)
+    if np.ma.is_masked(values):
+        place = tuple(int(i) for i in np.argwhere(np.ma.getmaskarray(values))[0])
+        raise ValueError(
+            f"values must have no gaps, got a masked entry at index "
+            f"{place[0] if len(place) == 1 else place}"
+        )
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError("values must form an array, got rows of unequal lengths") from None
+    precision = _EPS
+    if array.dtype.kind == "b":
+        array = array.astype(np.float64)
+    elif array.dtype.kind == "f":
+        precision = max(precision, float(np.finfo(array.dtype).eps))
+    elif array.dtype.kind not in "iu":
+        array = checks.real_array("values", values)
+    return checks.real_array("values", array), precision
+
+
+def _refuse_missing(values: Any) -> None:
+    """Name the label of the first missing entry of a pandas object."""
+    if not (hasattr(values, "isna") and hasattr(values, "index")):
+        return
+    missing = np.argwhere(np.asarray(values.isna()))
+    if len(missing):
+        row, *column = missing[0]
+        place = f"index {row} (label {values.index[row]})"
+        place += f" of column {values.columns[column[0]]!r}" if column else ""
+        raise ValueError(
+            f"values must be finite, got nan at {place}; {len(missing)} missing in all"
+        )
+
+
+def normalised(items: Array) -> tuple[Array, Array]:
+    """Scale each item along the first axis to below 1 by a power of two, which rounds nothing."""
+    axes = tuple(range(1, items.ndim))
+    _, exponents = np.frexp(np.abs(items).max(axis=axes, keepdims=True))
+    return np.ldexp(items, -exponents, order="C"), exponents.ravel().astype(np.float64)
+
+
+def by_rows(function: Callable[..., Array], *arrays: Array, cost: int | None = None) -> Array:
+    """``function(*arrays)``, in pieces of a few rows that stay in cache, on threads."""
+    pieces = threads.slices(len(arrays[0]), cost or math.prod(arrays[0].shape[1:]))
+    results: dict[int, Array] = {}
+
+    def work(rows: slice) -> None:
+        results[rows.start] = function(*(array[rows] for array in arrays))
+
+    threads.each(work, pieces)
+    return np.concatenate([results[rows.start] for rows in pieces])

@@ -1,0 +1,170 @@
+"""The check of fit: what the data say against the model, as notices."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy
+
+from fracfields.checks import Array
+from fracfields.estimators import profile
+from fracfields.estimators.data import Batch, by_rows
+from fracfields.estimators.diagram import ScalingDiagram
+from fracfields.estimators.result import Notice
+from fracfields.estimators.spectral import Spectrum
+from fracfields.estimators.variations import tail
+
+LEVEL = 0.001
+"""The chance that a test rejects a true fractional process."""
+
+_EVIDENCE = 12.0  # of deviance: the other reading of the data is 400 times as likely
+_MARGIN = 0.01  # an estimate this near to 0 or 1 is at the bound
+_NAMED = 5  # series in a message
+
+_IS_NOISE = "If the values are increments or a stationary series, pass kind='noise'."
+_IS_PATH = "If the values are a path (levels or running sums), pass kind='path'."
+_CAUSES = {  # of an estimate at 0, and at 1
+    "path": (
+        f"Noise given as a path does this. {_IS_NOISE}",
+        "A curved trend does this, and so does a path that was smoothed or summed twice; "
+        "method='variations' ignores the first and can measure H above 1.",
+    ),
+    "noise": (
+        "Noise that was differenced once too often does this.",
+        f"A trend does this, and so does a path given as noise. {_IS_PATH}",
+    ),
+    "image": ("Noise or increments do this.", "A smooth or interpolated surface does this."),
+}
+
+
+def notice(code: str, flagged: Any, batch: Batch, describe: Callable[[int], str]) -> list[Notice]:
+    """One notice for all the flagged series, in the words that ``describe`` has for the first."""
+    rows = np.flatnonzero(flagged).tolist()
+    if not rows:
+        return []
+    message = describe(rows[0])
+    if batch.shape:
+        names = ", ".join(map(batch.name, rows[:_NAMED])) + (", ..." if rows[_NAMED:] else "")
+        message = f"{len(rows)} of {len(flagged)} ({names}). For {batch.name(rows[0])}: {message}"
+    return [Notice(code, message, tuple(rows))]
+
+
+def rejected(pvalue: Array) -> Any:
+    """Which tests fail at `LEVEL`; none, if among so many tests chance explains the failures."""
+    flagged = pvalue < LEVEL
+    too_many = scipy.special.bdtrc(flagged.sum() - 1, len(pvalue), LEVEL) < LEVEL
+    return flagged & (too_many or (pvalue < LEVEL / len(pvalue)).any())
+
+
+def scaling_notices(pvalue: Array, diagram: ScalingDiagram, batch: Batch) -> list[Notice]:
+    """A notice where the test of a single power law fails."""
+    return notice(
+        "scaling",
+        rejected(pvalue),
+        batch,
+        lambda row: (
+            f"The data do not scale like a fractional process ({chance(pvalue[row])}): "
+            f"{diagram.departure(row)}. No single H describes them, and the interval does not "
+            "allow for that; see the scaling diagram."
+        ),
+    )
+
+
+def chance(pvalue: float) -> str:
+    """A p-value in words, with no more digits than its approximation deserves."""
+    return "p < 1e-6" if pvalue < 1e-6 else f"p = {pvalue:.1g}"
+
+
+def bound_notices(
+    hurst: Array, stderr: Array, kind: str, batch: Batch, caveat: str = ""
+) -> list[Notice]:
+    """Notices where the estimate is at or beyond 0 or 1, with the likely causes.
+
+    ``caveat`` is a cause that lies in the method.
+    """
+    # White noise read as a path has H = 0, and its estimate may lie a few errors above that.
+    low = (hurst < _MARGIN) | ((hurst < 5 * _MARGIN) & (hurst < 4 * stderr))
+
+    def describe(bound: int, row: int) -> str:
+        sentences = [
+            f"The estimate, {hurst[row]:z.3f}, lies at or beyond the bound H = {bound} of "
+            "fractional Brownian motion.",
+            caveat,
+            "With so large a standard error that may be chance." * bool(stderr[row] > 0.04),
+            _CAUSES.get(kind, _CAUSES["image"])[bound],
+        ]
+        return " ".join(filter(None, sentences))
+
+    below = notice("bound", low, batch, functools.partial(describe, 0))
+    return below + notice("bound", hurst > 1 - _MARGIN, batch, functools.partial(describe, 1))
+
+
+def kind_notices(spectrum: Spectrum, kind: str, batch: Batch) -> list[Notice]:
+    """A notice where the values are much likelier under the other ``kind``."""
+    given = profile.minimise(spectrum.deviance())[3]
+    other = profile.minimise(spectrum.deviance(1 if kind == "path" else -1))[3]
+    message = {
+        "path": f"The values were given as a path, but they look like noise. {_IS_NOISE}",
+        "noise": f"The values were given as noise, but they look like a path. {_IS_PATH}",
+    }[kind]
+    return notice("kind", given - other > _EVIDENCE, batch, lambda _: message)
+
+
+def is_uneven(unevenness: Array, steps: int) -> Any:
+    """Whether the variance changes by more than chance explains, and by enough to matter."""
+    return unevenness > max(1.2, 1 + 6 / np.sqrt(steps))
+
+
+def variance_notices(inflation: Array, batch: Batch) -> list[Notice]:
+    """A notice where the errors of a likelihood were widened."""
+    return notice(
+        "variance",
+        inflation > 1,
+        batch,
+        lambda row: (
+            "The variance changes along the series, as it does not in a fractional process. To "
+            f"allow for that, the errors were widened {np.sqrt(inflation[row]):.2f} times."
+        ),
+    )
+
+
+def octave_test(spectrum: Spectrum, hurst: Array, inflation: Array) -> tuple[Array, ScalingDiagram]:
+    """Test that one power law holds over all octaves, and make the diagram at ``hurst``.
+
+    Divided by the fitted density, the coefficients have one variance. Bartlett's test compares
+    the variances of the octaves, and loses a degree of freedom to H.
+    """
+    pools = spectrum.pools
+
+    def octaves(values: Array) -> Array:
+        return np.add.reduceat(values, pools.octaves, axis=-1)
+
+    counts = octaves(pools.counts)
+    total, freedom = counts.sum(), len(counts) - 2
+
+    def sums(energy: Array, best: Array, hurst: Array) -> Array:
+        whitened = energy * np.exp(-profile.interpolation(best) @ pools.log_density)
+        density = np.exp(profile.interpolation(hurst) @ pools.log_density)
+        scale = (energy / density).sum(axis=1, keepdims=True) / total
+        variance = scale * density / pools.gain  # of the path's own coefficients
+        parts = whitened, energy / pools.gain, pools.counts * variance, pools.counts * variance**2
+        return np.stack([octaves(part) for part in parts], axis=1)
+
+    best = profile.minimise(spectrum.deviance())[0]
+    whitened, observed, fitted, squares = by_rows(sums, spectrum.energy, best, hurst).swapaxes(0, 1)
+    floor = np.finfo(float).eps ** 2  # of an octave that a pure cycle leaves empty
+    shares = np.maximum(whitened / whitened.sum(axis=1, keepdims=True), floor)
+    correction = 1 + ((1 / counts).sum() - 1 / total) / (3 * (len(counts) - 1))
+    pvalue = tail(np.log(counts / total / shares) @ counts / (correction * inflation), freedom)
+
+    # A weighted sum of squares is nearly χ²; Wilson and Hilferty's cube gives its quantiles.
+    spread = 2 * inflation[:, None] * squares / (9 * fitted**2)
+    low, high = (np.maximum(1 - spread + z * np.sqrt(spread), 0.01) ** 3 for z in (-1.96, 1.96))
+    sizes = np.array([np.maximum(observed, floor * fitted), fitted, low * fitted, high * fitted])
+    sizes = np.sqrt(sizes / fitted[:, -1:])[..., ::-1]
+    periods = 2 * np.pi * np.exp(-octaves(pools.counts * np.log(pools.frequencies)) / counts)
+    names = "period (steps)", "RMS of the path in the octave"
+    return pvalue, ScalingDiagram(periods[::-1], sizes[0], sizes[1], sizes[2], sizes[3], *names)

@@ -1,0 +1,87 @@
+"""The scaling diagram: the size of the fluctuations against their scale."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fracfields import checks
+from fracfields.checks import Array
+
+_CURVES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class ScalingDiagram:
+    """Root mean squares by scale, which for a fractional process grow as scale^H.
+
+    Attributes
+    ----------
+    scales
+        In steps, rising.
+    observed, fitted
+        One row a series and one column a scale, in units of the finest fitted value.
+    low, high
+        Under the fitted model, each observed value lies between these with a chance of 95 %.
+    scale_name, size_name
+        What the two axes measure.
+    """
+
+    scales: Array
+    observed: Array
+    fitted: Array
+    low: Array
+    high: Array
+    scale_name: str
+    size_name: str
+
+    @classmethod
+    def from_logs(cls, scales: Any, logs: Array, fitted: Array, spread: Array) -> ScalingDiagram:
+        """From the logarithms of mean squares of filtered values, with 95 % half-widths."""
+        sizes = np.exp(
+            (np.array([logs, fitted, fitted - spread, fitted + spread]) - fitted[:, :1]) / 2
+        )
+        names = "scale of the filter (steps)", "RMS of the filtered values"
+        return cls(
+            np.array(scales, dtype=np.float64), sizes[0], sizes[1], sizes[2], sizes[3], *names
+        )
+
+    def departure(self, row: int) -> str:
+        """In words, where a series lies furthest outside the band."""
+        ratio = self.observed[row] / self.fitted[row]
+        worst = np.argmax(np.abs(np.log(ratio)) / np.log(self.high[row] / self.low[row]))
+        return (
+            f"at a scale of {self.scales[worst]:.0f} step(s) the fluctuations are "
+            f"{ratio[worst]:.3g} times the fitted size"
+        )
+
+    def plot(self, names: Sequence[str], ax: Any = None, series: int | None = None) -> Any:
+        """Draw one series, or the first few, on logarithmic axes, and return those."""
+        rows: Sequence[int] = range(min(len(names), _CURVES))
+        if series is not None:
+            rows = [checks.integer("series", series, 0, len(names) - 1)]
+        ax = axes_or_new(ax)
+        for row, marker in zip(rows, "os^D", strict=False):
+            (points,) = ax.loglog(self.scales, self.observed[row], marker)
+            colour, first = points.get_color(), row == rows[0]
+            points.set_label("data, " + names[row].replace("$", r"\$"))
+            ax.plot(self.scales, self.fitted[row], color=colour, label="fit" if first else None)
+            band = ax.fill_between(self.scales, self.low[row], self.high[row], color=colour, lw=0)
+            band.set(alpha=0.2, label="95 % band" if first else None)
+        ax.set_xscale("log", base=2)
+        ax.xaxis.set_major_formatter("{x:.0f}")
+        ax.set(xlabel=self.scale_name, ylabel=f"{self.size_name} (relative)")
+        ax.legend()
+        return ax
+
+
+def axes_or_new(ax: Any) -> Any:
+    """``ax``, or the axes of a new figure. Nothing else here loads matplotlib."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots()[1]

@@ -1,0 +1,135 @@
+"""A Hurst exponent that varies in time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fracfields import checks
+from fracfields.checks import Array
+from fracfields.estimators import diagnosis
+from fracfields.estimators import variations as gqv
+from fracfields.estimators.data import MIN_STEPS, Batch, as_series
+from fracfields.estimators.diagram import axes_or_new
+from fracfields.estimators.filters import as_filter
+from fracfields.estimators.result import QUANTILE, Notice, issue
+from fracfields.estimators.spectral import cosine_spectrum
+
+_OVERLAP = 16  # windows that hold any one step
+_LEAST_DEFAULT = 32  # steps in a window
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LocalEstimate:
+    """Estimates of H(t) in overlapping windows.
+
+    Attributes
+    ----------
+    times
+        The middle of each window.
+    hurst, stderr
+        The estimate there and its standard error. Where that is nan, ``note`` says why.
+    interval
+        The two edges of the band, which covers 95 % at each time. It does not allow for changes
+        of H inside a window.
+    window
+        The number of steps in a window.
+    warnings
+        What the check of fit found, as `Notice` records.
+    """
+
+    times: Array
+    hurst: Array
+    stderr: Array
+    interval: tuple[Array, Array]
+    window: int
+    warnings: tuple[Notice, ...]
+    note: str
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw H(t) with its band on ``ax`` or in a new figure, and return the axes."""
+        ax = axes_or_new(ax)
+        (curve,) = ax.plot(self.times, self.hurst, label=f"estimate on {self.window:,} steps")
+        band = ax.fill_between(self.times, *self.interval, color=curve.get_color(), lw=0)
+        band.set(alpha=0.2, label="95 % band")
+        ax.set(xlabel="time t", ylabel="H(t)")
+        ax.legend()
+        return ax
+
+    def __repr__(self) -> str:
+        lines = [
+            f"H(t) from {self.hurst.min():z.3f} to {self.hurst.max():z.3f}, in "
+            f"{len(self.times):,} windows of {self.window:,} steps",
+            *([self.note] if self.note else []),
+            *(f"Warning: {notice.message}" for notice in self.warnings),
+        ]
+        return "\n".join(lines)
+
+
+def estimate_local_hurst(
+    values: Any,
+    *,
+    kind: str,
+    window: int | None = None,
+    length: float = 1.0,
+    filter: Any = "second",
+    scales: Any = (1, 2, 3, 4),
+    warn: bool = True,
+) -> LocalEstimate:
+    """Estimate H(t) by generalized quadratic variations in a moving window.
+
+    Parameters
+    ----------
+    values, kind
+        One series, as in `estimate_hurst`.
+    window
+        The number of steps in a window: more give a narrower band and blur more. By default it is
+        2 n^(2/3) for n steps. The window moves by a sixteenth of its width.
+    length
+        The time that the whole series spans, from 0.
+    filter, scales
+        As in `estimate_hurst`.
+    warn
+        Whether to issue what the check of fit finds as `FitWarning`.
+    """
+    series = as_series(values, kind, None)
+    if len(series.increments) > 1:
+        raise ValueError(f"values must be one series, got shape {np.shape(values)}")
+    filter, scales, steps = as_filter(filter), gqv.check_scales(scales), series.steps
+    length = checks.positive("length", length)
+    gqv.require_steps(steps, filter, scales[-1])
+    if window is None:
+        least = max(_LEAST_DEFAULT, 2 * filter.span * scales[-1])
+        window = min(steps, max(least, round(2 * steps ** (2 / 3))))
+    window = checks.integer("window", window, MIN_STEPS, steps)
+    gqv.require_steps(window, filter, scales[-1], "window is")
+
+    hop = max(1, window // _OVERLAP)
+    starts = range((steps - window) % hop // 2, steps - window + 1, hop)
+    path = series.paths(keep_drift=filter.order == 1)[0]
+    windows = sliding_window_view(path, window + 1)[starts.start :: hop]
+    logs = gqv.log_variations(
+        windows, filter, scales, lambda row: f" from index {starts[row]} to {starts[row] + window}"
+    )
+    line = gqv.path_line(windows, logs, filter, scales)
+    stderr = np.where(gqv.has_normal_limit(filter, line.hurst), line.stderr, np.nan)
+
+    # Single windows stray beyond a bound by chance, so each must do so by several errors.
+    times = (np.array(starts) + window / 2) * (length / steps)
+    beyond = np.abs(line.hurst - 0.5) - 0.5 > 4 * line.stderr
+    notices = diagnosis.kind_notices(cosine_spectrum(series.increments), kind, Batch())
+    notices += diagnosis.bound_notices(line.hurst.mean(keepdims=True), np.zeros(1), kind, Batch())
+    if beyond.any() and not notices:
+        message = (
+            f"H(t) lies outside (0, 1) in {beyond.sum()} of {len(times)} windows, first at "
+            f"t = {times[beyond][0]:.3g}. A jump, or a smooth stretch, does this."
+        )
+        notices.append(Notice("bound", message, tuple(np.flatnonzero(beyond).tolist())))
+    if warn:
+        issue(notices)
+    interval = line.hurst - QUANTILE * stderr, line.hurst + QUANTILE * stderr
+    note = gqv.no_normal_limit(filter) if np.isnan(stderr).any() else ""
+    return LocalEstimate(times, line.hurst, stderr, interval, window, tuple(notices), note)

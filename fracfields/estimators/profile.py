@@ -1,0 +1,100 @@
+"""Minimising a deviance over H for many series at once.
+
+Every likelihood here is evaluated at the same few exponents, `NODES`, so what depends on H alone
+is computed once for all series. In the log-odds of H a deviance is smooth, and a spline through
+the nodes gives its minimum to about 1e-5, with no iteration that could fail or stop early.
+"""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+import scipy
+
+from fracfields.checks import Array
+from fracfields.estimators.data import by_rows
+from fracfields.estimators.result import QUANTILE
+
+BOUND = 0.001
+"""Likelihoods are maximised over H in [BOUND, 1 - BOUND]."""
+
+_COUNT = 37
+_FINE = 1025
+_STRETCH = 1.7  # the nodes are this much closer in the middle, where the deviance bends most
+_SPREAD = np.log(1 / BOUND - 1) / np.sinh(_STRETCH)
+
+
+def _exponent(place: Array) -> Array:
+    return 1 / (1 + np.exp(-_SPREAD * np.sinh(_STRETCH * place)))
+
+
+def _place(hurst: Array) -> Array:
+    hurst = np.clip(hurst, BOUND, 1 - BOUND)
+    return np.arcsinh(np.log(hurst / (1 - hurst)) / _SPREAD) / _STRETCH
+
+
+NODES = _exponent(np.linspace(-1, 1, _COUNT))
+
+
+@functools.cache
+def _spline() -> scipy.interpolate.BSpline:
+    return scipy.interpolate.make_interp_spline(np.linspace(-1, 1, _COUNT), np.eye(_COUNT), k=7)
+
+
+@functools.cache
+def _refinement() -> Array:
+    return _spline()(np.linspace(-1, 1, _FINE)).T
+
+
+def interpolation(hurst: Array) -> Array:
+    """Weights, one row an exponent, that take values at the `NODES` to the value there."""
+    return _spline()(_place(hurst))
+
+
+def differentiation(hurst: Array) -> Array:
+    """Likewise for the derivative in H."""
+    place = _place(hurst)
+    hurst = _exponent(place)
+    speed = hurst * (1 - hurst) * _SPREAD * _STRETCH * np.cosh(_STRETCH * place)
+    return _spline()(place, 1) / speed[:, None]
+
+
+def minimise(deviance: Array, inflation: Array | None = None) -> Array:
+    """The minimum of each row of -2 log likelihood at the `NODES`, and its 95 % interval.
+
+    The interval holds the H at which the deviance is within ``inflation`` times 1.96² of its
+    minimum. If that reaches the end of the search, the interval ends at 0 or 1.
+
+    Returns
+    -------
+    Four rows: the estimate, the interval's ends, and the deviance at the estimate.
+    """
+    inflation = np.ones(len(deviance)) if inflation is None else inflation
+    return by_rows(_minimise, deviance, inflation, cost=_FINE).T
+
+
+def _minimise(deviance: Array, inflation: Array) -> Array:
+    least = deviance.min(axis=1)
+    fine = (deviance - least[:, None]) @ _refinement()
+    rows, step = np.arange(len(fine)), 2 / (_FINE - 1)
+    lowest = fine.argmin(axis=1)
+    middle = lowest.clip(1, _FINE - 2)
+    left, centre, right = (fine[rows, middle + shift] for shift in (-1, 0, 1))
+    bend = np.where(lowest == middle, left - 2 * centre + right, 0.0)
+    shift = np.divide(left - right, 2 * bend, out=np.zeros(len(fine)), where=bend > 0)
+    bottom = fine[rows, lowest] - bend * shift**2 / 2
+    best = lowest + shift
+
+    # The signed root of the deviance is nearly linear, however narrow the interval is.
+    root = np.sqrt(np.maximum(fine - bottom[:, None], 0) / inflation[:, None])
+    root *= np.sign(np.arange(_FINE) - best[:, None])
+    ends = []
+    for sign, side in ((-1, root[:, ::-1]), (1, root)):
+        inside = sign * side <= QUANTILE
+        last = _FINE - 1 - inside[:, ::-1].argmax(axis=1)
+        is_open = last == _FINE - 1
+        near, far = sign * side[rows, last], sign * side[rows, np.minimum(last + 1, _FINE - 1)]
+        crossing = last + (QUANTILE - near) / np.where(is_open, np.inf, far - near)
+        ends.append(np.where(is_open, (1 + sign) / 2, _exponent(sign * (crossing * step - 1))))
+    return np.stack([_exponent(best * step - 1), *ends, least + bottom], axis=1)

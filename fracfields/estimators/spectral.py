@@ -1,0 +1,179 @@
+"""Likelihoods that take the coefficients of a fast transform as independent: O(n log n) work.
+
+If c_k has the variance σ² f_H(ω_k), where f_H is the spectral density of fractional Gaussian
+noise, then with σ² profiled out the deviance of m coefficients is, up to a constant,
+
+    m log Σ c_k² / f_H(ω_k) + Σ log f_H(ω_k).
+
+Whittle's likelihood uses the Fourier transform. That joins the two ends of the series, and at
+small H the jump there swamps the weak low frequencies. The cosine transform of the path, which is
+the sine transform of the noise, mirrors the path instead. What little still leaks, into its lowest
+frequencies, is allowed for by giving those their true variances.
+
+Frequencies within 1 % of one another are pooled, so a deviance costs O(log n) after the transform.
+"""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from fracfields import checks
+from fracfields.checks import Array, Indices
+from fracfields.estimators import profile
+from fracfields.estimators.data import by_rows
+from fracfields.models import fgn
+from fracfields.models.base import check_hurst
+
+_POOL = 128  # a pool that starts at the k-th frequency holds k / _POOL of them
+_LEAST_OCTAVE = 4  # coefficients
+_CORRECTED = 32  # the cosine coefficients whose variances are computed; fewer than 2 _POOL
+_REFERENCE = 1024  # steps, beyond which their ratio to the density hardly changes
+
+
+@dataclass(frozen=True)
+class Pools:
+    """Runs of neighbouring frequencies, and the logarithm of f_H on each at every node of H.
+
+    Attributes
+    ----------
+    starts
+        The position of each pool's first coefficient.
+    counts
+        Its number of real coefficients.
+    octaves
+        The first pool of each octave, from the lowest frequencies on.
+    """
+
+    starts: Indices
+    counts: Array
+    frequencies: Array
+    log_density: Array
+    octaves: Indices
+
+    @property
+    def gain(self) -> Array:
+        """The factor 4 sin²(ω/2) by which taking increments multiplies a spectral density."""
+        return 4 * np.sin(self.frequencies / 2) ** 2
+
+    def stderr(self, hurst: Array) -> Array:
+        """The inverse root of Fisher's information on H, when the scale is unknown."""
+
+        def information(hurst: Array) -> Array:
+            score = profile.differentiation(hurst) @ self.log_density
+            score -= (score @ self.counts)[:, None] / self.counts.sum()
+            return score**2 @ self.counts / 2
+
+        return by_rows(information, hurst, cost=len(self.counts)) ** -0.5
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The sum of the squared coefficients in each pool, one row a series."""
+
+    energy: Array
+    pools: Pools
+
+    def deviance(self, differences: int = 0) -> Array:
+        """The deviance at the nodes of H, if the series is noise differenced so many times."""
+        log_density = self.pools.log_density
+        if differences:
+            log_density = log_density + differences * np.log(self.pools.gain)
+        counts = self.pools.counts
+        return counts.sum() * np.log(self.energy @ np.exp(-log_density).T) + log_density @ counts
+
+
+def fourier_spectrum(increments: Array) -> Spectrum:
+    """The periodogram at the frequencies 2πk/n with 0 < k < n/2, which the mean does not reach."""
+    steps = increments.shape[1]
+    last = (steps - 1) // 2
+    pools = _pools(1, last, 2 * np.pi / steps, 2)
+
+    def energy(rows: Array) -> Array:
+        waves = scipy.fft.rfft(rows - rows.mean(axis=1, keepdims=True))[:, 1 : last + 1]
+        return np.add.reduceat(waves.real**2 + waves.imag**2, pools.starts, axis=1) * (2 / steps)
+
+    return Spectrum(by_rows(energy, increments), pools)
+
+
+def cosine_spectrum(increments: Array) -> Spectrum:
+    """The path's cosine spectrum, at πk/n for k = 2, ..., n. The first is spent on the drift."""
+    steps = increments.shape[1]
+    pools, constant = _cosine_pools(steps), _sines_of_constant(steps)
+
+    def energy(rows: Array) -> Array:
+        waves = scipy.fft.dst(rows - rows.mean(axis=1, keepdims=True), norm="ortho")
+        waves[:, ::2] -= waves[:, :1] * constant
+        return np.add.reduceat(waves[:, 1:] ** 2, pools.starts, axis=1)
+
+    return Spectrum(by_rows(energy, increments), pools)
+
+
+def _sines_of_constant(steps: int) -> Array:
+    """The sine coefficients of a constant at the odd k, over the first. The others vanish."""
+    constant = 1 / np.sin(np.arange(1, steps + 1, 2) * (np.pi / (2 * steps)))
+    constant[-1] /= np.sqrt(1 + steps % 2)
+    return constant / constant[0]
+
+
+@functools.lru_cache(16)
+def _cosine_pools(steps: int) -> Pools:
+    """Pools whose density is corrected to the variance of the coefficients."""
+    pools = _pools(2, steps, np.pi / steps, 1)
+    size = min(steps, _REFERENCE)
+    count = min(size, _CORRECTED)
+    basis = scipy.fft.idst(np.eye(count, size), norm="ortho")
+    basis[::2] -= _sines_of_constant(size)[: (count + 1) // 2, None] * basis[0]
+    power = np.abs(scipy.fft.rfft(basis[1:], 2 * size)) ** 2
+    products = scipy.fft.irfft(power)[:, :size]  # of each basis vector with itself, at each lag
+    products[:, 1:] *= 2
+    lags, frequencies = np.arange(size), np.arange(2, count + 1) * np.pi / size
+    exact = np.array([products @ fgn.autocovariance(hurst, lags) for hurst in profile.NODES])
+    leak = np.log(exact) - _log_density(np.minimum(frequencies, np.pi))
+    # Further on, the leak falls as 1 / k. It alternates with the parity of k.
+    beyond = leak[:, -2:].mean(axis=1, keepdims=True) * count / (pools.starts[count - 1 :] + 2)
+    return replace(pools, log_density=pools.log_density + np.hstack([leak, beyond]))
+
+
+def _log_density(frequencies: Array) -> Array:
+    return np.log([fgn.spectral_density(hurst, frequencies) for hurst in profile.NODES])
+
+
+@functools.lru_cache(16)
+def _pools(first: int, last: int, spacing: float, parts: int) -> Pools:
+    """Pool the frequencies k ``spacing`` from k = first to last, of ``parts`` coefficients each."""
+    tops = [last]
+    while tops[-1] // 2 - first + 1 >= _LEAST_OCTAVE:
+        tops.append(tops[-1] // 2)
+    edges, octaves = [first], []
+    for top in reversed(tops):
+        octaves.append(len(edges) - 1)
+        while edges[-1] <= top:
+            edges.append(min(edges[-1] + max(1, edges[-1] // _POOL), top + 1))
+    starts, sizes = np.array(edges[:-1]), np.diff(edges)
+    frequencies = np.minimum((starts + (sizes - 1) / 2) * spacing, np.pi)
+    counts = parts * sizes.astype(np.float64)
+    return Pools(starts - first, counts, frequencies, _log_density(frequencies), np.array(octaves))
+
+
+def cramer_rao(hurst: float, steps: int = 1) -> float:
+    """The least standard error of an estimate of H from many steps of fBm of unknown scale.
+
+    It is √(2 / (steps v)), where v is the variance of ∂ log f_H(ω) / ∂H for ω uniform on (0, π).
+
+    Examples
+    --------
+    >>> round(cramer_rao(0.7, 1024), 4)
+    0.0204
+    """
+    hurst, steps = check_hurst(hurst), checks.integer("steps", steps)
+    nodes, weights = scipy.special.roots_legendre(128)
+    u = (nodes + 1) / 2
+    frequencies, weights = np.pi * u**4, 2 * u**3 * weights  # the power tames log² ω at 0
+    step = 1e-4 * min(hurst, 1 - hurst)
+    above, below = (fgn.spectral_density(hurst + h, frequencies) for h in (step, -step))
+    score = np.log(above / below) / (2 * step)
+    return float(np.sqrt(2 / (steps * (weights @ (score - weights @ score) ** 2))))
