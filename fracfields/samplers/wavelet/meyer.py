@@ -1,0 +1,204 @@
+"""The Lemarié-Meyer wavelets, their fractional primitives, and the coefficients of fBm on them.
+
+The Fourier transform is f̂(ξ) = ∫ f(x) exp(-ixξ) dx. The father φ is even, and the mother ψ is
+symmetric about 1/2. With ψ_jk(x) = 2^(j/2) ψ(2^j x - k), the coefficient of section 3 of Ayache,
+Léger and Pontier is, up to the factor 1/2π of Parseval's identity,
+
+    a_jk(s) = (1/2π) ∫ (exp(isu) - 1) / (iu |u|^(H-1/2)) ψ̂_jk(u) du
+            = 2^(-jH) (Ψ(2^j s - k) - Ψ(-k)),
+
+where Ψ is the fractional primitive, Ψ̂(ξ) = ψ̂(ξ) / (iξ |ξ|^(H-1/2)). So one table of Ψ serves
+every scale. The same holds for the father, with its primitive Φ.
+"""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from fracfields import checks
+from fracfields.checks import Array
+
+REACH = 128
+"""Tables run this far either side of the centre. Beyond, φ, ψ and Ψ are below 1e-10."""
+
+KINDS = ("mother", "father")
+_PER_UNIT = 128  # table entries: cubic Hermite interpolation between them is right to 1e-8
+_NODES = 256  # of Gauss's rule on each piece of a spectrum: enough for exp(i REACH ξ)
+_EDGE = 2 * np.pi / 3
+_TINY = 2.0**-16  # over a shorter step, a derivative is more accurate than a difference
+
+
+def window(t: ArrayLike) -> Array:
+    """ν(t): infinitely smooth, 0 up to t = 0 and 1 from t = 1 on, with ν(t) + ν(1 - t) = 1.
+
+    Between them it is e(t) / (e(t) + e(1 - t)), with e(t) = exp(-1/t).
+    """
+    inside = np.clip(np.asarray(t, dtype=np.float64), 1e-9, 1 - 1e-9)
+    return scipy.special.expit(1 / (1 - inside) - 1 / inside)
+
+
+def father_spectrum(frequencies: ArrayLike) -> Array:
+    """φ̂(ξ): 1 up to |ξ| = 2π/3, and 0 from 4π/3 on."""
+    return np.sin(np.pi / 2 * window(2 - np.abs(frequencies) / _EDGE))
+
+
+def mother_spectrum(frequencies: ArrayLike) -> Array:
+    """|ψ̂(ξ)|, which vanishes outside 2π/3 < |ξ| < 8π/3. The phase of ψ̂ is exp(-iξ/2)."""
+    size = np.abs(frequencies)
+    return np.sin(np.pi / 2 * window(size / _EDGE - 1)) * father_spectrum(size / 2)
+
+
+def father(x: ArrayLike) -> Array:
+    """The scaling function φ."""
+    return _table("father", None)(checks.real_array("x", x))
+
+
+def mother(x: ArrayLike) -> Array:
+    """The wavelet ψ."""
+    return _table("mother", None)(checks.real_array("x", x))
+
+
+def primitive(x: ArrayLike, hurst: float, kind: str = "mother") -> Array:
+    """The fractional primitive of order H + 1/2: Ψ of the mother, or Φ of the father.
+
+    Ψ decays faster than any power. Φ is odd and behaves as |x|^(H-1/2) far out. At H = 1/2 both
+    are ordinary primitives. Each is tabulated once for each exponent.
+    """
+    table = _table(checks.choice("kind", kind, KINDS), checks.real("hurst", hurst, 0, 1, "[]"))
+    return table(checks.real_array("x", x))
+
+
+def coefficients(
+    level: ArrayLike, shift: ArrayLike, s: ArrayLike, hurst: ArrayLike, kind: str = "mother"
+) -> Array:
+    """a_jk(s) at the level j and the shift k, broadcast over all four arguments.
+
+    Their squares sum to s^2H / `normalization`(H)². An array of exponents is served by
+    interpolating between the tables of a few (see `exponent_weights`).
+    """
+    j, k = checks.real_array("level", level), checks.real_array("shift", shift)
+    x, h = 2**j * checks.real_array("s", s), checks.real_array("hurst", hurst)
+    checks.choice("kind", kind, KINDS)
+    for extreme in (h.min(initial=0.5), h.max(initial=0.5)):
+        checks.real("hurst", extreme, 0, 1, "[]")
+    if h.ndim == 0:
+        return 2 ** (-j * h) * _table(kind, float(h)).rise(-k, x)
+    nodes, weights = exponent_weights(h, 7 if kind == "mother" else 14)
+    pairs = zip(nodes, weights, strict=True)
+    return 2 ** (-j * h) * sum(weight * _table(kind, node).rise(-k, x) for node, weight in pairs)
+
+
+def normalization(hurst: ArrayLike) -> Array:
+    """√(Γ(2H + 1) sin πH): the factor that gives the series the variance 1 at s = 1."""
+    h = np.asarray(hurst, dtype=np.float64)
+    return np.sqrt(scipy.special.gamma(2 * h + 1) * np.sin(np.pi * np.minimum(h, 1 - h)))
+
+
+def exponent_weights(hurst: Array, count: int) -> tuple[Array, Array]:
+    """``count`` exponents, and weights (count, *hurst.shape) that mix their Ψ into that of H.
+
+    Ψ depends on H through |ξ|^-H, over two octaves about ξ = 4π/3. With (4π/3)^-H taken out,
+    that is nearly a polynomial in H: five Chebyshev nodes give all of [0, 1] to 1e-6.
+    """
+    chebyshev = np.polynomial.chebyshev
+    nodes = chebyshev.chebpts1(count)
+    lagrange = chebyshev.chebval(
+        2 * hurst - 1, np.linalg.inv(chebyshev.chebvander(nodes, count - 1))
+    )
+    exponents = (nodes + 1) / 2
+    return exponents, lagrange * (2 * _EDGE) ** np.subtract.outer(exponents, hurst)
+
+
+def level_variance(hurst: Array) -> tuple[Array, Array]:
+    """g and c in Σ_k Ψ(x - k)² = g + c cos 2πx - 4^-H c cos 4πx, for H in [-1, 1].
+
+    That is Poisson's formula: ψ̂ overlaps its translates by 2π and 4π alone. The squares of the
+    derivative Ψ' sum to the same at H - 1, with the sign of c changed.
+    """
+    frequencies, weights = _gauss(1, 2, 4)
+    size = mother_spectrum(frequencies)
+    mirror = np.abs(2 * np.pi - frequencies)
+    overlap = size * mother_spectrum(mirror) * (frequencies < 2 * _EDGE)
+
+    chebyshev = np.polynomial.chebyshev
+    nodes = chebyshev.chebpts1(21)
+    power = -(nodes[:, None] + 0.5)
+    both = size**2 * frequencies ** (2 * power), overlap * (frequencies * mirror) ** power
+    integrals = np.stack(both, axis=1) @ weights / np.pi
+    mean, swing = chebyshev.chebval(hurst, chebyshev.chebfit(nodes, integrals, 20))
+    return mean, swing
+
+
+class _Table:
+    """A wavelet, or its primitive if ``hurst`` is given, from quadrature of its spectrum."""
+
+    def __init__(self, kind: str, hurst: float | None) -> None:
+        order = 0.0 if hurst is None else hurst + 0.5
+        self._centre = 0.5 if kind == "mother" else 0.0
+        self._power, self._far = order - 1, 0.0  # beyond the table: far sign(x) |x|^power
+        if kind == "mother":
+            frequencies, weights = _gauss(1, 2, 4)
+            weights *= mother_spectrum(frequencies) * frequencies**-order
+        elif hurst is None:
+            frequencies, weights = _gauss(0, 1, 2)
+            weights *= father_spectrum(frequencies)
+        else:
+            frequencies, weights = _singular_gauss(order)
+            weights *= father_spectrum(frequencies)
+            self._far = scipy.special.gamma(2 - order) * np.sinc((1 - order) / 2) / 2
+        # Cosines for a wavelet, sines for a primitive. Splitting x into its whole and its
+        # fractional part turns the sums into a product of matrices.
+        whole = np.exp(1j * np.outer(np.arange(-REACH, REACH + 1), frequencies))
+        whole *= weights / np.pi * (1 if hurst is None else -1j)
+        part = np.exp(1j * np.outer(frequencies, np.arange(_PER_UNIT) / _PER_UNIT))
+        values, slopes = (whole @ part).real, ((whole * 1j * frequencies) @ part).real
+        self._spline = scipy.interpolate.CubicHermiteSpline(
+            np.arange(values.size) / _PER_UNIT - REACH, values.ravel(), slopes.ravel()
+        )
+
+    def __call__(self, x: Array, derivative: int = 0) -> Array:
+        y = np.asarray(x - self._centre)
+        near = np.abs(y) <= REACH
+        values = np.zeros(y.shape)
+        values[near] = self._spline(y[near], derivative)
+        if self._far:
+            far = y[~near]
+            factor = self._power / far if derivative else 1.0
+            values[~near] = self._far * factor * np.sign(far) * np.abs(far) ** self._power
+        return values
+
+    def rise(self, start: Array, step: Array) -> Array:
+        """f(start + step) - f(start), keeping its digits however short the step."""
+        values = np.asarray(self(start + step) - self(start))
+        start, step = np.broadcast_arrays(start, step)
+        short = np.abs(step) < _TINY
+        values[short] = step[short] * self(start[short] + step[short] / 2, 1)
+        return values
+
+
+_table = functools.lru_cache(maxsize=32)(_Table)
+
+
+@functools.cache
+def _legendre() -> tuple[Array, Array]:
+    return np.polynomial.legendre.leggauss(_NODES)
+
+
+def _gauss(*ends: int) -> tuple[Array, Array]:
+    """Nodes and weights of Gauss's rule on each piece between these multiples of 2π/3."""
+    nodes, weights = _legendre()
+    starts, halves = _EDGE * np.array(ends[:-1])[:, None], _EDGE * np.diff(ends)[:, None] / 2
+    return (starts + halves * (nodes + 1)).ravel(), (halves * weights).ravel()
+
+
+def _singular_gauss(order: float) -> tuple[Array, Array]:
+    """A rule for ∫ f(ξ) ξ^-order dξ over (0, 4π/3), where f(ξ)/ξ is smooth."""
+    nodes, weights = scipy.special.roots_jacobi(_NODES // 2, 0, 1 - order)
+    low = _EDGE * (nodes + 1) / 2
+    high, plain = _gauss(1, 2)
+    scaled = weights * (_EDGE / 2) ** (2 - order) / low
+    return np.concatenate([low, high]), np.concatenate([scaled, plain * high**-order])

@@ -1,0 +1,240 @@
+"""Method ``wavelet``: the random series of Ayache, Léger and Pontier.
+
+On the line X(s) = Σ a_jk(s) ε_jk. The sheet is their tensor series (4), A ε Bᵀ, or their
+multiresolution series (3), a sum of such products. Multifractional motion takes each point's
+coefficients at that point's exponent (Bågmark, Theorem 2.4.1).
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracfields import checks, threads
+from fracfields.checks import Array, Indices
+from fracfields.geometry.grid import Grid, Layout
+from fracfields.memory import require_memory
+from fracfields.models.base import Model
+from fracfields.models.fbm import axis_exponents
+from fracfields.models.mbm import MBM
+from fracfields.samplers.base import ApproximationWarning, Sampler
+from fracfields.samplers.separable import SeparableSampler
+from fracfields.samplers.wavelet import labels
+from fracfields.samplers.wavelet.axis import SeriesAxis
+from fracfields.samplers.wavelet.completed import CompletedAxis
+from fracfields.samplers.wavelet.truncated import FatherAxis, TruncatedAxis, Truncation
+
+TOLERANCE = 1e-3
+"""With ``levels`` left out, an `error` above this is warned of."""
+
+_FEWER = "take fewer points, or fewer levels"
+_Axis = tuple[Array, float | Array]  # the points along it, and the exponent or one a point
+
+
+class WaveletSampler(Sampler):
+    """Method ``wavelet``: fBm and mBm at any points of the line, and the sheet on a grid.
+
+    Each normal is tied to its index (j, k). So with one seed, other options, exponents or points
+    over the same extent give the same draw, refined or deformed.
+
+    Parameters
+    ----------
+    levels
+        N: sum the levels |j| <= N and nothing else, as the note does. Level 0 is the scale of the
+        domain. By default the tensor series is completed instead: summed to a little below the
+        spacing of the points, with all finer and all very coarse levels added in law.
+    shifts, window
+        M and L: a level keeps |k| <= M and, from j = 0 on, |2^j s - k| <= L. Both are 8 by
+        default, and need ``levels`` in the tensor series.
+    series
+        "tensor" is (4). "multiresolution" is (3): fathers at level 0, and details from there on.
+        Its fathers converge slowly, as M^(2H-2), so its defaults are larger and often warn.
+
+    Attributes
+    ----------
+    truncation
+        The `Truncation` that is summed, or None for the completed series.
+    """
+
+    method = "wavelet"
+    exact = False
+
+    @classmethod
+    def misfit(cls, model: Model, where: Layout) -> str | None:
+        dim = where.points_at(np.array([0])).shape[1]
+        on_line = dim == 1 and len(where.shape) == 1
+        if axis_exponents(model, dim) and (on_line or isinstance(where, Grid)):
+            return None
+        if isinstance(model, MBM) and on_line:
+            return None
+        return "FBM or MBM on the line, or FBSheet on a Grid"
+
+    def __init__(
+        self,
+        model: Model,
+        where: Layout,
+        *,
+        levels: int | None = None,
+        shifts: int | None = None,
+        window: int | None = None,
+        series: str = "tensor",
+    ) -> None:
+        checks.choice("series", series, ("tensor", "multiresolution"))
+        self.truncation = cut = _truncation(series, len(where.shape), levels, shifts, window)
+        require_memory(
+            48 * sum(where.shape) + 3 * where.size, f"the wavelet series on {where}", _FEWER
+        )
+        super().__init__(model, where)
+        axes = _axes(model, where)
+        if cut is None:
+            factors: Sequence[Sequence[SeriesAxis]] = [
+                [CompletedAxis(*axis, frugal=len(axes) > 1) for axis in axes]
+            ]
+        elif series == "tensor":
+            every = range(-cut.levels, cut.levels + 1)
+            factors = [[TruncatedAxis(*axis, cut, every) for axis in axes]]
+        else:
+            factors = _multiresolution(axes, cut)
+        sizes = [math.prod(axis.noise_size for axis in product) for product in factors]
+        self.noise_size = sum(sizes)
+        require_memory(3 * self.noise_size, f"the wavelet series on {where}", _FEWER)
+        self._columns = [slice(*ends) for ends in itertools.pairwise([0, *np.cumsum(sizes)])]
+        self._factors = factors
+        self._products = [_Product(model, cast(Grid, where), maps) for maps in factors]
+        for axis in itertools.chain(*factors):
+            axis.store()
+        if len(axes) == 1:  # the fields of a batch share the coefficients
+            self._batch = max(1, min(32, 2**25 // self.noise_size))
+        if levels is None:
+            self._warn_if_far(axes)
+
+    def sample(
+        self, size: int | None = None, rng: Any = None, *, workers: int | None = None
+    ) -> Array:
+        count = 1 if size is None else checks.integer("size", size, 0)
+        fields = self._run(count, self._source(rng), workers)
+        return fields[0] if size is None else fields
+
+    def noise(self, size: int | None = None, rng: Any = None) -> Array:
+        """The normals behind ``sample(size, rng)``, which `transform` maps to those fields."""
+        count = 1 if size is None else checks.integer("size", size, 0)
+        require_memory(count * self.noise_size, f"the noise of {count:,} fields", "draw fewer")
+        noise, fill = np.empty((count, self.noise_size)), self._source(rng)
+        if count:
+            with threads.at_most(self.workers):
+                fill(slice(0, count), noise)
+        return noise[0] if size is None else noise
+
+    def noise_levels(self) -> NDArray[np.int8]:
+        """The level j of each normal along each axis, with shape (axes, noise_size).
+
+        Zero some of `noise` by these, and `transform` draws a band of scales alone. Fathers count
+        as one below their level, and a remainder as the first level that it stands for.
+        """
+        meshes = (
+            np.meshgrid(*(axis.levels for axis in product), indexing="ij")
+            for product in self._factors
+        )
+        return np.hstack([np.reshape(mesh, (len(mesh), -1)) for mesh in meshes])
+
+    def _source(self, rng: Any) -> Callable[[slice, Array], None]:
+        """A function that writes the noise of some fields, all fixed by one draw from ``rng``."""
+        seed = checks.generator(rng).integers(2**64, dtype=np.uint64)
+
+        def fill(fields: slice, noise: Array) -> None:
+            for product, columns in zip(self._factors, self._columns, strict=True):
+                labels.fill(noise[:, columns], seed, fields, [axis.labels for axis in product])
+
+        return fill
+
+    def _apply(self, noise: Array, out: Array) -> None:
+        self._products[0]._apply(noise[:, self._columns[0]], out)
+        for product, columns in zip(self._products[1:], self._columns[1:], strict=True):
+            part = np.empty_like(out)
+            product._apply(noise[:, columns], part)
+            out += part
+
+    def _covariance_at(self, index: Indices) -> Array:
+        return np.asarray(sum(product._covariance_at(index) for product in self._products))
+
+    def _increment_covariance_at(self, grid: Grid, cells: Indices) -> Array:
+        parts = (product._increment_covariance_at(grid, cells) for product in self._products)
+        return np.asarray(sum(parts))
+
+    def _warn_if_far(self, axes: Sequence[_Axis]) -> None:
+        """Measure the error at a few points: the first, the last, and the closest two."""
+        telling = [_telling(points, max(2, 24 // len(axes) ** 2)) for points, _ in axes]
+        index = np.ravel_multi_index(np.meshgrid(*telling, indexing="ij"), self.shape).ravel()
+        wanted = self.model.covariance(self.where.points_at(index))
+        error = np.abs(self._covariance_at(index) - wanted).max() / (wanted.max() or 1.0)
+        if error > TOLERANCE:
+            advice = (
+                "its finest level is too coarse for so rough a field; an exact method is not"
+                if self.truncation is None
+                else "raise levels and shifts, or take series='tensor'"
+            )
+            warnings.warn(
+                f"the default wavelet series of {self.model} on {self.where} has an error of at "
+                f"least {error:.2g}, above its tolerance of {TOLERANCE:g}: {advice}",
+                ApproximationWarning,
+                stacklevel=5,
+            )
+
+
+class _Product(SeparableSampler):
+    """One tensor product in a series. It is no method, and on the line it takes any points."""
+
+    misfit = WaveletSampler.misfit  # type: ignore[assignment]
+
+
+def _truncation(
+    series: str, dim: int, levels: int | None, shifts: int | None, window: int | None
+) -> Truncation | None:
+    given = {"levels": levels, "shifts": shifts, "window": window}
+    options = {name: value for name, value in given.items() if value is not None}
+    if series == "multiresolution":  # on a sheet, level j has 4^j terms
+        defaults = {1: (18, 1024), 2: (9, 32)}.get(dim, (4, 8))
+        return Truncation(**{"levels": defaults[0], "shifts": defaults[1], **options})
+    if levels is None and options:
+        raise ValueError(
+            f"shifts and window cut the series together with levels, got {options} and no levels"
+        )
+    return Truncation(**options) if options else None
+
+
+def _axes(model: Model, where: Layout) -> list[_Axis]:
+    lines = where.axes if isinstance(where, Grid) else (where.points[:, 0],)
+    if isinstance(model, MBM):
+        return [(lines[0], model.exponents(lines[0][:, None]))]
+    return list(zip(lines, axis_exponents(model, len(lines)), strict=True))
+
+
+def _multiresolution(axes: Sequence[_Axis], cut: Truncation) -> list[Sequence[SeriesAxis]]:
+    """The products of (3): fathers alone at level 0, then at each level all that hold a mother."""
+    # M is large for the fathers' sake. A mother further out than this adds under 1e-10.
+    near = Truncation(cut.levels, min(cut.shifts, 32), cut.window)
+    products: list[Sequence[SeriesAxis]] = [[FatherAxis(*axis, cut, 0) for axis in axes]]
+    details = [[TruncatedAxis(*axis, near, [j]) for axis in axes] for j in range(cut.levels + 1)]
+    if len(axes) == 1:
+        return [*products, *details]
+    finest = 2**cut.levels * max(axis.noise_size for axis in details[-1])
+    require_memory(3 * finest, "the multiresolution series", _FEWER)
+    for level, mothers in enumerate(details):
+        fathers = [FatherAxis(*axis, cut, level) for axis in axes]
+        products += list(itertools.product(*zip(fathers, mothers, strict=True)))[1:]
+    return products
+
+
+def _telling(points: Array, count: int) -> Indices:
+    """About ``count`` indices spread over an axis, and those of its closest distinct points."""
+    _, order = np.unique(points, return_index=True)
+    gaps = np.diff(points[order], append=np.inf)
+    closest = np.flatnonzero(gaps <= 1.001 * gaps.min())[-1]  # on a grid, far from the origin
+    spread = np.linspace(0, len(order) - 1, count).astype(np.intp)
+    return np.union1d(order[spread], order[closest : closest + 2])

@@ -1,0 +1,133 @@
+"""The series as Ayache, Léger and Pontier cut it: by N levels, M shifts and a window L."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fracfields import checks
+from fracfields.checks import Array, Indices
+from fracfields.memory import require_memory
+from fracfields.samplers.wavelet import meyer
+from fracfields.samplers.wavelet.axis import MOST_LEVELS, Integers, SeriesAxis, Sparse, covered
+from fracfields.samplers.wavelet.labels import label
+
+
+@dataclass(frozen=True)
+class Truncation:
+    """The index set of section 3: |j| <= N, and either |k| <= M, or j >= 0 and |2^j s - k| <= L.
+
+    As printed, the moving window runs over every j >= 0, which makes the set infinite. Here it
+    stops at N too.
+
+    Parameters
+    ----------
+    levels, shifts, window
+        N, M and L. A window of 0 is no window: that is the sum in (5).
+    """
+
+    levels: int
+    shifts: int = 8
+    window: int = 8
+
+    def __post_init__(self) -> None:
+        for name, high in (("levels", MOST_LEVELS), ("shifts", None), ("window", meyer.REACH)):
+            object.__setattr__(self, name, checks.integer(name, getattr(self, name), 0, high))
+
+    def keeps(self, level: ArrayLike, shift: ArrayLike, s: ArrayLike) -> NDArray[np.bool_]:
+        """Whether the term (j, k) is summed at the point s."""
+        j, k = np.asarray(level), np.asarray(shift)
+        moving = (j >= 0) & (np.abs(2.0**j * np.asarray(s) - k) <= self.window) & (self.window > 0)
+        return (np.abs(j) <= self.levels) & ((np.abs(k) <= self.shifts) | moving)
+
+    def candidates(self, level: int, s: Array) -> tuple[Integers, NDArray[np.bool_]]:
+        """Shifts for each point, and which of them `keeps` takes, none of those twice."""
+        fixed = np.broadcast_to(
+            np.arange(-self.shifts, self.shifts + 1), (len(s), 2 * self.shifts + 1)
+        )
+        if level < 0 or not self.window:
+            return fixed, np.ones(fixed.shape, dtype=bool)
+        moving = _cells(level, s)[:, None] + np.arange(-self.window, self.window + 1)
+        new = self.keeps(level, moving, s[:, None]) & (np.abs(moving) > self.shifts)
+        return np.hstack([fixed, moving]), np.hstack([np.ones(fixed.shape, dtype=bool), new])
+
+    def terms(self, s: float) -> int:
+        """The number of terms that are summed at one point of an axis."""
+        point = np.array([checks.real("s", s)])
+        every = range(-self.levels, self.levels + 1)
+        return sum(int(self.candidates(level, point)[1].sum()) for level in every)
+
+
+class TruncatedAxis(SeriesAxis):
+    """The mother wavelets of some ``levels`` that a `Truncation` keeps."""
+
+    def __init__(
+        self, points: Array, hurst: float | Array, cut: Truncation, levels: Sequence[int]
+    ) -> None:
+        super().__init__(points, hurst)
+        self._cut, self._levels = cut, levels
+        fixed, moving = 2 * cut.shifts + 1, 2 * cut.window + 1 if cut.window else 0
+        self.width = sum(fixed + moving * (level >= 0) for level in levels)
+        most = sum(min(moving * len(points), 2.0 ** (level + 1) + moving) for level in levels)
+        _require(3 * most, self.width, len(points), cut)
+        self._shifts = []
+        ordered = np.sort(self.places)
+        for level in levels:
+            shifts = np.arange(-cut.shifts, cut.shifts + 1)
+            if level >= 0 and moving:
+                shifts = np.union1d(shifts, covered(_cells(level, ordered) - cut.window, moving))
+            self._shifts.append(shifts)
+        self._starts = self._set_columns(
+            [(j, label("mother", j, k)) for j, k in zip(levels, self._shifts, strict=True)]
+        )
+
+    def _block(self, index: Indices) -> Sparse:
+        values, columns = [], []
+        for level, shifts, start in zip(self._levels, self._shifts, self._starts, strict=True):
+            k, kept = self._cut.candidates(level, self.places[index])
+            values.append(kept * _standard(self, index, level, k, "mother"))
+            columns.append(start + np.searchsorted(shifts, k))
+        return self._sparse(np.hstack(values), np.hstack(columns))
+
+
+class FatherAxis(SeriesAxis):
+    """The father wavelets of one level, from M before the domain to M after it.
+
+    Their coefficients decay only as |k|^(H-3/2), so every point takes them all. They span the
+    levels below theirs, and count as the highest of those.
+    """
+
+    def __init__(self, points: Array, hurst: float | Array, cut: Truncation, level: int) -> None:
+        super().__init__(points, hurst)
+        self._level = level
+        low, high = _cells(level, np.array([min(self.places.min(), 0), max(self.places.max(), 0)]))
+        self.width = int(high - low) + 2 * cut.shifts + 1
+        _require(3 * self.width, self.width, len(points), cut)
+        self._shifts = np.arange(low - cut.shifts, high + cut.shifts + 1)
+        self._set_columns([(level - 1, label("father", level, self._shifts))])
+
+    def _block(self, index: Indices) -> Sparse:
+        values = _standard(self, index, self._level, self._shifts, "father")
+        return self._sparse(values, np.tile(np.arange(self.width), (len(index), 1)))
+
+
+def _cells(level: int, s: Array) -> Integers:
+    return np.floor(2.0**level * s).astype(np.int64)
+
+
+def _standard(axis: SeriesAxis, index: Indices, level: int, shifts: Integers, kind: str) -> Array:
+    """The coefficients at the points ``index``, scaled to the standard law."""
+    hurst = axis.hurst[index, None] if axis.hurst.ndim else axis.hurst
+    values = meyer.coefficients(level, shifts, axis.places[index, None], hurst, kind)
+    return values * (meyer.normalization(hurst) * axis.extent**hurst)
+
+
+def _require(floats: float, width: int, count: int, cut: Truncation) -> None:
+    require_memory(
+        floats + 12 * width * min(count, 1024),  # a block of rows on each of two threads
+        f"the wavelet series with {cut} on {count:,} points",
+        "take fewer levels or shifts, or leave the options out",
+    )
