@@ -1,0 +1,1 @@
+"""What the methods ``trig`` and ``bessel`` are made of: coefficients, series and fast sums."""
