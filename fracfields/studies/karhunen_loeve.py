@@ -1,0 +1,172 @@
+"""Orthogonal expansions: Karhunen-Loève's, computed, and a truncated series made orthogonal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from fracfields import checks, threads
+from fracfields.checks import Array
+from fracfields.geometry.euclidean import Euclidean
+from fracfields.memory import require_memory
+from fracfields.models.base import Model, check_model
+from fracfields.samplers.series.base import Series
+
+MOST_TERMS = 1000  # the work grows as the cube
+_SPARE_DEGREES = 96
+_SPARE_NODES = 64
+_ROUNDING = 1e-14  # of the largest eigenvalue
+_QUADRATURE = 1e-6  # likewise: a negative eigenvalue beyond this is the model's, and not the rule's
+
+
+class OrthogonalSeries(Series):
+    """A series whose functions are orthogonal in L²[0, length].
+
+    Attributes
+    ----------
+    eigenvalues
+        Their squared norms, in decreasing order: the eigenvalues of the series' covariance.
+    """
+
+    eigenvalues: Array
+
+    @property
+    def noise_size(self) -> int:
+        return len(self.eigenvalues)
+
+
+@dataclass(frozen=True, eq=False)
+class KarhunenLoeve(OrthogonalSeries):
+    """The first terms √ν_j e_j(t) Z_j of the Karhunen-Loève expansion. See `karhunen_loeve`."""
+
+    model: Model
+    length: float
+    eigenvalues: Array
+    vectors: Array
+
+    def _basis(self, times: Array) -> Array:
+        # One more application of the operator, K e / √ν, gives the polynomials the right
+        # behaviour at the ends: a process that starts from 0 gets functions that do.
+        degree, scaled = len(self.vectors), times / self.length
+        moments = sum(_moments(self.model, self.length, scaled, end, degree) for end in (0, 1))
+        roots = np.sqrt(self.eigenvalues / self.length)
+        return (
+            np.divide(self.vectors, roots, np.zeros_like(self.vectors), where=roots > 0).T @ moments
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class RotatedSeries(OrthogonalSeries):
+    """The same process as ``series``, from rotated normals. See `orthogonalize`."""
+
+    series: Series
+    length: float
+    eigenvalues: Array
+    vectors: Array
+
+    def _basis(self, times: Array) -> Array:
+        return self.vectors.T @ self.series.basis(times)
+
+
+def graded_rule(count: int) -> tuple[Array, Array]:
+    """Nodes and weights on [0, 1] for functions that behave like powers at the ends.
+
+    It is Gauss's rule in v, with t = sin²(πv/2). For t^a its error is of order count^(-4a-4).
+    """
+    v, weights = scipy.special.roots_legendre(count)
+    angles = np.pi * (v + 1) / 4
+    return np.sin(angles) ** 2, np.pi / 4 * np.sin(2 * angles) * weights
+
+
+def energy(model: Model, length: float = 1.0) -> float:
+    """∫_0^length Var X(t) dt: the sum of all the Karhunen-Loève eigenvalues."""
+    nodes, weights = graded_rule(512)
+    return float(length * weights @ model.variance(length * nodes))
+
+
+def karhunen_loeve(model: Model, terms: int, length: float = 1.0) -> KarhunenLoeve:
+    """The first eigenvalues and eigenfunctions of a model's covariance on [0, length].
+
+    This is Galerkin's method on the Legendre polynomials, in O(terms³). The integrals are split at
+    the diagonal, where the covariance of a rough process is singular. For fBm with H ≥ 0.1 each
+    eigenvalue is right to 1e-6 of itself, or to rounding of the first. An eigenvalue under 1e-14 of
+    the first is rounding, and counts as 0.
+
+    Parameters
+    ----------
+    model
+        Any Gaussian model on the line.
+    terms
+        The number of eigenvalues, at most 1000.
+
+    Examples
+    --------
+    >>> import fracfields as ff
+    >>> (karhunen_loeve(ff.FBM(0.5), 3).eigenvalues ** -0.5 / np.pi).round(8)
+    array([0.5, 1.5, 2.5])
+    """
+    terms, length = checks.integer("terms", terms, 1, MOST_TERMS), checks.positive("length", length)
+    if check_model(model).domain not in (None, Euclidean(1)):
+        raise ValueError(f"model must be a process on the line, got {model}")
+    model.check([0.0, length])
+    degree = 7 * terms // 4 + _SPARE_DEGREES  # a wave needs π degrees
+    nodes, weights = graded_rule(8 * degree // 5 + _SPARE_NODES)
+    below = _moments(model, length, nodes, 0, degree)
+    half = length * (np.array(list(_legendre(nodes, degree))) * weights) @ below.T
+    values, vectors = scipy.linalg.eigh(half + half.T)
+    if values[0] < -_QUADRATURE * values[-1]:
+        raise ValueError(
+            f"the covariance must be positive semidefinite, and on [0, {length:g}] that of {model} "
+            f"has the eigenvalue {values[0]:.3g}: no such process exists"
+        )
+    return KarhunenLoeve(model, length, *_leading(values, vectors, terms))
+
+
+def orthogonalize(series: Series, terms: int | None = None) -> RotatedSeries:
+    """Rewrite a truncated series on orthogonal functions, as in Ndaoud's section 5.
+
+    If G = U diag(μ) Uᵀ is the Gram matrix of the functions φ, then Σ Z_j φ_j = Σ Y_i (Uᵀφ)_i. The
+    Y = UᵀZ are again independent standard normals, and the new functions are orthogonal, with
+    squared norms μ_i. The first ``terms`` of them are kept, by default all.
+    """
+    count = series.noise_size
+    terms = count if terms is None else min(checks.integer("terms", terms), count)
+    require_memory(12 * count**2, f"the Gram matrix of {count:,} functions", "take fewer terms")
+    nodes, weights = graded_rule(3 * count // 2 + 2 * _SPARE_NODES)
+    basis = series.basis(series.length * nodes) * np.sqrt(series.length * weights)
+    values, vectors = scipy.linalg.eigh(basis @ basis.T)
+    return RotatedSeries(series, series.length, *_leading(values, vectors, terms))
+
+
+def _leading(values: Array, vectors: Array, terms: int) -> tuple[Array, Array]:
+    """The largest eigenvalues and their vectors, with signs that do not depend on the BLAS."""
+    values, vectors = values[::-1][:terms], vectors[:, ::-1][:, :terms]
+    first_large = np.argmax(np.abs(vectors) > 0.6 * np.abs(vectors).max(axis=0), axis=0)
+    signs = np.sign(vectors[first_large, np.arange(terms)])
+    return np.where(values > _ROUNDING * values[0], values, 0.0), vectors * signs
+
+
+def _legendre(u: Array, count: int) -> Iterator[Array]:
+    """The first orthonormal polynomials of [0, 1] at u, one after the other."""
+    x = 2 * u - 1
+    before, current, last_step = np.zeros_like(x), np.ones_like(x), 0.0
+    for n in range(1, count + 1):
+        yield current
+        step = n / np.sqrt(4 * n * n - 1)
+        before, current, last_step = current, (x * current - last_step * before) / step, step
+
+
+def _moments(model: Model, length: float, times: Array, end: int, degree: int) -> Array:
+    """∫ K(t, s) P_n(s) ds from each time t to an end, 0 or 1, with times in units of the length."""
+    nodes, weights = graded_rule(4 * degree // 5 + _SPARE_NODES)
+    moments = np.empty((degree, len(times)))
+    for part in threads.slices(len(times), 8 * len(nodes)):
+        t = times[part, None]
+        s = t + (end - t) * nodes
+        masses = model.kernel(length * t[..., None], length * s[..., None]) * abs(end - t) * weights
+        for row, polynomial in zip(moments, _legendre(s, degree), strict=True):
+            row[part] = np.einsum("ij,ij->i", masses, polynomial)
+    return moments
