@@ -24,6 +24,8 @@ from fracfields.models.base import check_hurst
 from fracfields.models.liouville import moving_average_variance
 from fracfields.samplers.recursion import Recursion, exprel2
 
+PerAxis = float | Sequence[float]
+
 _LARGEST_RATE = 1e120  # its square, and its inverse's, must be floats
 
 
@@ -34,25 +36,34 @@ def distance_from_half(hurst: float) -> float:
     return abs(hurst - 0.5)
 
 
-def holder_exponent(hurst: float, holder: float | None = None) -> float:
-    """The paper's β, checked to lie in (|H - 1/2|, 1/2).
+def holder_exponents(hurst: PerAxis, holder: PerAxis | None = None) -> tuple[float, ...]:
+    """The paper's β for each axis, checked to lie in (|H - 1/2|, 1/2).
 
     By default it is a fiftieth of that interval below 1/2: Remark 5.4's 0.495 at H = 3/4.
     """
-    low = distance_from_half(hurst)
-    return 0.5 - (0.5 - low) / 50 if holder is None else checks.real("holder", holder, low, 0.5)
+    lows = [distance_from_half(value) for value in checks.one_or_many(hurst)]
+    if holder is None:
+        return tuple(0.5 - (0.5 - low) / 50 for low in lows)
+    given = per_axis("holder", holder, len(lows))
+    return tuple(checks.real("holder", b, low, 0.5) for b, low in zip(given, lows, strict=True))
 
 
-def tail_exponent(hurst: float | Sequence[float], holder: float | None = None) -> float:
+def per_axis(name: str, value: PerAxis, count: int) -> tuple[float, ...]:
+    """One value for each of ``count`` axes, from that many or from one."""
+    values = checks.one_or_many(value)
+    if len(values) not in (1, count) or not values:
+        raise ValueError(f"{name} must be one number, or one for each of {count} axes, got {value}")
+    return values * (count // len(values))
+
+
+def tail_exponent(hurst: PerAxis, holder: PerAxis | None = None) -> float:
     """The paper's γ: the least of |H - 1/2| and β - |H - 1/2| over the axes."""
-    return min(
-        min(distance_from_half(value), holder_exponent(value, holder) - distance_from_half(value))
-        for value in checks.one_or_many(hurst)
-    )
+    distances = np.array([distance_from_half(value) for value in checks.one_or_many(hurst)])
+    return float(np.minimum(holder_exponents(hurst, holder) - distances, distances).min())
 
 
 def theorem_parameters(
-    hurst: float | Sequence[float], epsilon: float, holder: float | None = None
+    hurst: PerAxis, epsilon: float, holder: PerAxis | None = None
 ) -> tuple[float, int]:
     """Theorem 5.3's r = 1 + ε and n = [-log ε / (γ log r)].
 

@@ -1,0 +1,160 @@
+"""fBm and Coutin and Pontier's approximations of it, driven by one and the same noise.
+
+Their bounds hold path by path, for any driving function of finite Hölder norm. Here that function
+is a Brownian motion, or sheet, made linear between the edges of a fine mesh. Each process is then
+a matrix that takes the mesh's increments to values, and its entries are means of a kernel over
+cells, in closed form. With A and B two such matrices, A Z Bᵀ is a sheet.
+
+Processes have the paper's scale here, not the standard one: see `moving_average_variance`.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from fracfields import checks, threads
+from fracfields.checks import Array
+from fracfields.memory import require_memory
+from fracfields.models.base import check_hurst
+from fracfields.samplers.ou_published import geometric_nodes
+from fracfields.samplers.recursion import exprel2
+
+_OLDEST = 1e16
+_GROWTH = 1.25
+
+
+class NoiseMesh:
+    """Cells of equal width on [-1, 1], and before them cells that widen, back to time -1e16.
+
+    Parameters
+    ----------
+    steps
+        The number of cells in [0, 1].
+    outputs
+        Processes are given at the ``outputs`` + 1 evenly spaced `times` of [0, 1]. It divides
+        ``steps``, and by default equals it.
+
+    Attributes
+    ----------
+    times, edges, widths
+        Where processes are given; and the edges and widths of the cells, in increasing time.
+    """
+
+    def __init__(self, steps: int, outputs: int | None = None) -> None:
+        self.steps = checks.integer("steps", steps)
+        outputs = self.steps if outputs is None else self._divisor("outputs", outputs)
+        far = _GROWTH ** np.arange(int(math.log(_OLDEST, _GROWTH)), 0, -1)
+        require_memory(
+            8 * (outputs + 1) * (len(far) + 2 * self.steps),
+            f"{outputs:,} outputs on a mesh of {self.steps:,} steps",
+            "take fewer of either",
+        )
+        self.times = np.arange(outputs + 1) / outputs
+        self.edges = np.concatenate([-far, np.arange(-self.steps, self.steps + 1) / self.steps])
+        self.widths = np.diff(self.edges)
+        self._past = len(self.widths) - self.steps
+
+    def noise(self, rng: Any = None, dim: int = 1) -> Array:
+        """The increments over the cells of a Brownian motion, or with ``dim=2`` of a sheet."""
+        dim = checks.integer("dim", dim, 1, 2)
+        require_memory(3 * len(self.widths) ** dim, "this noise", "take fewer steps")
+        deviations = np.sqrt(self.widths if dim == 1 else np.outer(self.widths, self.widths))
+        return deviations * checks.generator(rng).standard_normal(deviations.shape)
+
+    def brownian(self, noise: ArrayLike) -> Array:
+        """The motion or sheet with these increments at the `edges`, zero where a time is zero."""
+        values = checks.real_array("noise", noise)
+        if set(values.shape) != {len(self.widths)}:
+            raise ValueError(
+                f"noise must have {len(self.widths)} values along each axis, got {values.shape}"
+            )
+        for _ in range(values.ndim):  # summed outwards from zero: the far past is huge
+            before = -np.cumsum(values[: self._past][::-1], axis=0)[::-1]
+            after = np.cumsum(values[self._past :], axis=0)
+            values = np.moveaxis(np.concatenate([before, 0 * after[:1], after]), 0, -1)
+        return values
+
+    def exact(self, hurst: float) -> Array:
+        """The matrix of W(t) = ∫ (t - u)₊^(H-1/2) - (-u)₊^(H-1/2) dB(u), the paper's (3)."""
+        power = check_hurst(hurst) + 0.5
+        ages, t = -self.edges[: self._past], self.times[:, None]
+        primitive = np.hstack([ages**power * np.expm1(power * np.log1p(t / ages)), t**power])
+        past = -np.diff(primitive) / (power * self.widths[: self._past])
+        return self._join(past, _cell_means(hurst, self.steps))
+
+    def state(self, rate: float, integrated: bool = False) -> Array:
+        """The matrix of X̃(x, t) of (28), or with ``integrated`` of Ỹ(x, t) of (30).
+
+        Their `liouville` parts are the Ornstein-Uhlenbeck process X and its integral in time Y.
+        """
+        rate = checks.real("rate", rate, 0, ends="[)")
+        return self._mixture(np.array([rate]), np.ones(1), integrated)
+
+    def published(self, hurst: float, ratio: float, span: int) -> Array:
+        """The matrix of Σ c_j U(r^(j-1), t): the paper's quadrature, with no step in time."""
+        return self._mixture(*geometric_nodes(hurst, ratio, span), integrated=hurst > 0.5)
+
+    def interpolated(self, matrix: Array, steps: int) -> Array:
+        """The same process when the noise on [0, 1] is made linear over ``steps`` steps (§3.3)."""
+        steps = self._divisor("steps", steps)
+        cells = matrix[..., self._past :].reshape(*matrix.shape[:-1], steps, -1)
+        means = np.repeat(cells.mean(axis=-1), self.steps // steps, axis=-1)
+        return np.concatenate([matrix[..., : self._past], means], axis=-1)
+
+    def liouville(self, matrix: Array) -> Array:
+        """The same process with no noise before time zero."""
+        return matrix * (self.edges[:-1] >= 0)
+
+    def deviation(self, matrix: Array) -> Array:
+        """The standard deviation of the process at each of the `times`."""
+        return np.sqrt(matrix**2 @ self.widths)
+
+    def _mixture(self, rates: Array, weights: Array, integrated: bool) -> Array:
+        exprel, t = scipy.special.exprel, self.times[:, None]
+        ages, widths = -self.edges[1 : self._past + 1], self.widths[: self._past]
+        step = 1 / self.steps
+        lags = np.arange(self.steps) * step
+        past, present = np.zeros((len(t), self._past)), np.zeros(self.steps)
+        for part in threads.slices(len(rates), self._past):
+            x, w = rates[part], weights[part]
+            fading = t * exprel(-x * t) if integrated else np.expm1(-x * t)
+            past += (w * fading) @ (np.exp(-np.outer(x, ages)) * exprel(-np.outer(x, widths)))
+            decay = np.exp(-np.outer(x, lags))
+            if integrated:
+                present += (w * step * exprel2(x * step)) @ decay
+                present += w @ exprel(-np.outer(x, lags)) * lags
+            else:
+                present += (w * exprel(-x * step)) @ decay
+        return self._join(past, present)
+
+    def _join(self, past: Array, present: Array) -> Array:
+        """Add the columns of [0, 1], whose entries depend on the age of the cell alone."""
+        ages = np.rint(self.times * self.steps).astype(np.intp)[:, None] - 1 - np.arange(self.steps)
+        return np.hstack([past, np.where(ages >= 0, present[ages], 0.0)])
+
+    def _divisor(self, name: str, value: int) -> int:
+        if self.steps % checks.integer(name, value):
+            raise ValueError(f"{name} must divide the mesh's {self.steps} steps, got {value}")
+        return int(value)
+
+
+def interpolation_loss(hurst: float, steps: int) -> float:
+    """E (W(1) - W^h(1))², where W^h is driven by the noise made linear over ``steps`` steps.
+
+    W^h(1) is the conditional mean of W(1) given those increments and the past. So this is also the
+    variance that it lacks, and no scheme on those increments has a smaller error.
+    """
+    require_memory(4 * checks.integer("steps", steps), f"{steps:,} steps", "take fewer")
+    return float(1 / (2 * check_hurst(hurst)) - np.mean(_cell_means(hurst, steps) ** 2))
+
+
+def _cell_means(hurst: float, steps: int) -> Array:
+    """The means of t^(H-1/2) over the cells of [0, 1]."""
+    power, k = hurst + 0.5, np.arange(1.0, steps)
+    rises = np.append(1.0, k**power * np.expm1(power * np.log1p(1 / k)))
+    return rises / power * steps ** (0.5 - hurst)

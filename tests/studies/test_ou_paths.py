@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+import scipy
+
+import fracfields as ff
+from fracfields.models.liouville import Liouville, moving_average_variance
+from fracfields.studies.ou_paths import NoiseMesh, interpolation_loss
+
+
+@pytest.mark.parametrize("hurst", [0.4, 0.5, 0.8])
+def test_the_exact_matrix_draws_fbm(hurst):
+    mesh = NoiseMesh(2048, 4)
+    matrix = mesh.exact(hurst)
+    covariance = matrix * mesh.widths @ matrix.T / moving_average_variance(hurst)
+    np.testing.assert_allclose(covariance, ff.FBM(hurst).covariance(mesh.times), atol=5e-4)
+
+
+@pytest.mark.parametrize("hurst", [0.25, 0.75])
+def test_the_published_matrix_is_the_sampler(hurst):
+    mesh, grid = NoiseMesh(64, 8), ff.Grid(8)
+    options = {"scheme": "paper", "ratio": 1.5, "span": 6}
+    matrix = mesh.interpolated(mesh.published(hurst, 1.5, 6), 8)
+    noise = mesh.noise(0)
+    normals = np.diff(mesh.brownian(noise)[-65::8]) * np.sqrt(8)
+    path = ff.make_sampler(Liouville(hurst), grid, "ou", **options).transform(normals)
+    np.testing.assert_allclose(np.sqrt(2 * hurst) * mesh.liouville(matrix) @ noise, path)
+    covariance = ff.make_sampler(ff.FBM(hurst), grid, "ou", **options).covariance()
+    deviation = np.sqrt(covariance.diagonal() * moving_average_variance(hurst))
+    np.testing.assert_allclose(mesh.deviation(matrix), deviation, rtol=2e-3)
+
+
+@pytest.mark.parametrize("hurst", [0.25, 0.75])
+def test_the_quadrature_tends_to_the_exact_path(hurst):
+    mesh = NoiseMesh(32, 4)
+    exact = mesh.exact(hurst)
+    error = mesh.deviation(mesh.published(hurst, 1.02, 1500) - exact)
+    assert (error <= 0.01 * mesh.deviation(exact)).all()
+
+
+@pytest.mark.parametrize("rate", [0.0, 3.0])
+def test_the_states_solve_the_langevin_equation(rate):
+    mesh = NoiseMesh(256)
+    noise = mesh.noise(1)
+    x, y = (mesh.liouville(mesh.state(rate, integrated)) @ noise for integrated in (False, True))
+    np.testing.assert_allclose(x + rate * y, mesh.brownian(noise)[-257:], atol=1e-12)
+    summed = scipy.integrate.cumulative_trapezoid(x, mesh.times, initial=0)
+    np.testing.assert_allclose(y, summed, atol=1e-4)
+
+
+def test_the_brownian_sheet_has_the_noise_as_increments():
+    mesh = NoiseMesh(4)
+    noise = mesh.noise(2, dim=2)
+    sheet = mesh.brownian(noise)
+    np.testing.assert_allclose(np.diff(np.diff(sheet), axis=0), noise, rtol=1e-8)
+    assert not sheet[mesh.edges == 0].any()
+    assert not sheet[:, mesh.edges == 0].any()
+    assert np.var(noise / np.sqrt(np.outer(mesh.widths, mesh.widths))) == pytest.approx(1, abs=0.04)
+
+
+@pytest.mark.parametrize("hurst", [0.25, 0.75])
+def test_interpolation_loss(hurst):
+    assert interpolation_loss(hurst, 1) == pytest.approx(0.5 / hurst - (hurst + 0.5) ** -2)
+    mesh = NoiseMesh(512, 1)
+    exact = mesh.exact(hurst)
+    found = mesh.deviation(exact - mesh.interpolated(exact, 8))[-1] ** 2
+    assert found == pytest.approx(interpolation_loss(hurst, 8) - interpolation_loss(hurst, 512))
+
+
+def test_bad_arguments():
+    with pytest.raises(ValueError, match="outputs must divide"):
+        NoiseMesh(10, 3)
+    with pytest.raises(MemoryError, match="fewer"):
+        NoiseMesh(10**8)
+    with pytest.raises(ValueError, match="steps must divide"):
+        NoiseMesh(8).interpolated(NoiseMesh(8).exact(0.3), 3)
+    with pytest.raises(ValueError, match="noise must have"):
+        NoiseMesh(8).brownian(np.zeros(8))
