@@ -11,14 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy
-from numpy.typing import ArrayLike
+from numpy.typing import Array, IndicesLike
 
 from fracfields import checks
-from fracfields.checks import Array
+from fracfields.checks import Array, Indices
 from fracfields.memory import require_memory
 
 _ROUNDING = 4 * np.finfo(float).eps
 _SLACK = 1e-12  # the relative differences between distances that count as rounding
+_FAINT = 1e-6  # powers below this share of the largest make a cluster
 _UNITS = 10**9  # the index is found as a whole number of 1 / _UNITS
 
 
@@ -61,10 +62,9 @@ def negative_type(kernel: ArrayLike, power: float = 1.0) -> NegativeType:
     array([-0.5,  1. , -0.5])
     """
     matrix, power = check_kernel("kernel", kernel), checks.positive("power", power)
-    form = IncrementForm(matrix)
-    if form.allows(power):
+    weights = IncrementForm(matrix).violating_weights(power)
+    if weights is None:
         return NegativeType()
-    weights = form.worst_weights(power)
     return NegativeType(weights, float(weights @ matrix**power @ weights))
 
 
@@ -88,8 +88,8 @@ class IncrementForm:
     """The covariance that the increments along a shortest spanning tree would have under ψ^β.
 
     These increments span the weights that sum to zero, so ψ^β is of negative type exactly when
-    the matrix is positive semidefinite. Short edges keep the digits of small clusters, which a
-    single base point would lose.
+    the matrix is positive semidefinite. Clusters whose powers would drown in the rounding of the
+    large distances are tested again on their own.
     """
 
     def __init__(self, kernel: Array) -> None:
@@ -113,9 +113,7 @@ class IncrementForm:
 
     def allows(self, power: float) -> bool:
         """Whether the kernel to this power is of negative type."""
-        if self._ultrametric:
-            return True
-        return not scipy.linalg.lapack.dpotrf(self._matrix(power)[0].T, overwrite_a=True)[1]
+        return self._failing_part(power) is None
 
     def index(self) -> float:
         """The largest power that `allows` accepts."""
@@ -124,18 +122,39 @@ class IncrementForm:
         low, high = 0, _UNITS
         while self.allows(high / _UNITS):
             if high > _UNITS / _SLACK:
-                raise ValueError(
-                    "distances must span fewer orders of magnitude, got a space whose only "
-                    "triangles with one longest side are too small for their powers to be resolved"
-                )
+                return math.inf  # it differs from an ultrametric by rounding alone
             low, high = high, 2 * high
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (middle, high) if self.allows(middle / _UNITS) else (low, middle)
         return low / _UNITS
 
-    def worst_weights(self, power: float) -> Array:
-        """Weights on the points whose combination would have a negative variance."""
+    def violating_weights(self, power: float) -> Array | None:
+        """Weights on the points whose combination would have a negative variance, if any."""
+        if (found := self._failing_part(power)) is None:
+            return None
+        form, members = found
+        weights = np.zeros(len(self._kernel))
+        weights[members] = form._worst_weights(power)
+        return weights
+
+    def _failing_part(self, power: float) -> tuple[IncrementForm, Indices] | None:
+        """The whole space or a cluster in it that is not of negative type, with its points."""
+        parts = [(self, np.arange(len(self._kernel)))]
+        while parts:
+            form, members = parts.pop()
+            if form._ultrametric:
+                continue
+            if scipy.linalg.lapack.dpotrf(form._matrix(power)[0].T, overwrite_a=True)[1]:
+                return form, members
+            # Points joined by short edges follow one another in the order of Prim's algorithm.
+            long = form._kernel[form._ends, form._starts] ** power > _FAINT
+            for run in np.split(np.append(0, form._ends), np.flatnonzero(long) + 1):
+                if 2 < len(run) < len(members):
+                    parts.append((IncrementForm(form._kernel[np.ix_(run, run)]), members[run]))
+        return None
+
+    def _worst_weights(self, power: float) -> Array:
         matrix, scales = self._matrix(power)
         flows = scipy.linalg.eigh(matrix, subset_by_index=(0, 0))[1][:, 0] / scales
         count = len(self._kernel)
@@ -147,7 +166,7 @@ class IncrementForm:
     def _matrix(self, power: float) -> tuple[Array, Array]:
         """The matrix of the scaled increments, with a bound on its rounding on the diagonal."""
         powers = self._kernel**power
-        scales = np.maximum(np.sqrt(powers[self._ends, self._starts]), 1e-5)
+        scales = np.sqrt(np.maximum(powers[self._ends, self._starts], _FAINT))
         ends, starts = powers[self._ends], powers[self._starts]
         steps = ends - starts
         matrix = (steps[:, self._starts] - steps[:, self._ends]) / (2 * np.outer(scales, scales))

@@ -62,7 +62,7 @@ class Manifold(Space):
         base
             A point, by default the origin.
         """
-        lengths, directions = polar_parts(checks.coordinates(vectors, self.dim))
+        lengths, directions = polar_parts(self._flat("vectors", vectors))
         start = self._base(base)
         along, across = self._geodesic(lengths)
         return self._settle(
@@ -82,6 +82,16 @@ class Manifold(Space):
 
     def _settle(self, points: Array) -> Array:
         return points
+
+    def _flat(self, name: str, values: ArrayLike) -> Array:
+        array = checks.real_array(name, values)
+        if array.ndim == 1 and self.dim == 1:
+            array = array[:, None]
+        if array.ndim != 2 or array.shape[1] != self.dim or not len(array):
+            raise ValueError(
+                f"{name} must have shape (n, {self.dim}) with n >= 1, got shape {array.shape}"
+            )
+        return array
 
     def _base(self, base: ArrayLike | None) -> Array:
         if base is None:
@@ -183,7 +193,7 @@ class Hyperbolic(Manifold):
 
     def lift(self, coordinates: ArrayLike) -> Array:
         """The points of the hyperboloid above ``coordinates`` of shape (n, dim)."""
-        flat = checks.coordinates(coordinates, self.dim)
+        flat = self._flat("coordinates", coordinates)
         return np.column_stack([flat, np.hypot.reduce(flat, axis=1, initial=1.0)])
 
     def poincare(self, points: ArrayLike) -> Array:
