@@ -1,0 +1,45 @@
+"""Nodes for integrals over an interval with singular ends, and over directions."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy
+
+from fracfields.checks import Array
+from fracfields.geometry.manifolds import sphere_area
+
+
+def graded_rule(panels: int = 4, order: int = 16) -> tuple[Array, Array]:
+    """Nodes and weights on (0, 1) for a bounded function that behaves like a power at either end.
+
+    Gauss-Legendre rules on ``panels`` equal panels; the outer two are cut geometrically.
+    """
+    near = 4.0 ** np.arange(-20, 0) / panels
+    edges = np.unique(np.concatenate([near, np.linspace(0, 1, panels + 1), 1 - near[4:]]))
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    halves = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
+
+
+def spread_directions(count: int, width: int) -> Array:
+    """``count`` unit vectors with ``width`` coordinates, of which every run is evenly spread.
+
+    A Kronecker sequence (the golden angle, in the plane) goes through a map that keeps areas.
+    """
+    if width == 1:
+        return (-1.0) ** np.arange(count, dtype=np.float64)[:, None]
+    ratio = scipy.optimize.brentq(lambda x: x**width - x - 1, 1, 2, xtol=1e-15)
+    levels = (0.5 + np.outer(np.arange(1, count + 1), ratio ** -np.arange(1, width))) % 1
+    vectors = np.column_stack([np.cos(2 * np.pi * levels[:, 0]), np.sin(2 * np.pi * levels[:, 0])])
+    for dim in range(2, width):
+        heights = 2 * scipy.special.betaincinv(dim / 2, dim / 2, levels[:, dim - 1]) - 1
+        vectors = np.column_stack([vectors * np.sqrt(1 - heights**2)[:, None], heights])
+    return vectors
+
+
+def mean_projection(width: int, power: float = 1.0) -> float:
+    """The mean of |u_1|^power over the unit vectors u with ``width`` coordinates."""
+    logarithm = math.lgamma((power + 1) / 2) - math.lgamma((power + width) / 2)
+    return 2 * math.pi ** ((width - 1) / 2) * math.exp(logarithm) / sphere_area(width - 1)
