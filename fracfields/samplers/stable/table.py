@@ -1,0 +1,68 @@
+"""Which sampler draws which stable model."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fracfields import checks
+from fracfields.geometry.finite import FiniteMetric
+from fracfields.geometry.grid import Grid, Layout
+from fracfields.geometry.manifolds import Manifold
+from fracfields.geometry.polar import PolarGrid
+from fracfields.models import stable
+from fracfields.samplers.base import Sampler
+from fracfields.samplers.stable.averages import CellSampler, GridCellSampler, RingCellSampler
+from fracfields.samplers.stable.base import StableSampler
+from fracfields.samplers.stable.cuts import HyperplaneCuts, LineCuts, TreeCuts
+from fracfields.samplers.stable.subgaussian import SubGaussianSampler
+from fracfields.samplers.stable.waves import WaveSampler
+
+
+def stable_sampler(
+    model: stable.StableModel,
+    where: Layout,
+    method: str,
+    options: dict[str, Any],
+    make_gaussian: Callable[..., Sampler],
+) -> StableSampler:
+    """The part of `fracfields.make_sampler` for stable models, each of which has one method.
+
+    For a sub-Gaussian model, ``method`` and ``options`` are those of its Gaussian field, which
+    ``make_gaussian`` sets up.
+    """
+    width = model.check(where.points_at(np.array([0, where.size - 1]))).shape[1]
+    if isinstance(model, stable.SubGaussianStable):
+        method = "auto" if method == SubGaussianSampler.method else method
+        return SubGaussianSampler(model, make_gaussian(model.gaussian, where, method, **options))
+    kind = _kind(model, where, width)
+    checks.choice("method", method, ("auto", kind.method))
+    known = list(inspect.signature(kind).parameters)[2:]
+    if unknown := [name for name in options if name not in known]:
+        raise TypeError(
+            f"method {kind.method!r} has no option {', '.join(unknown)} on these points; "
+            f"its options are: {', '.join(known) or 'none'}"
+        )
+    return kind(model, where, **options)
+
+
+def _kind(model: stable.StableModel, where: Layout, width: int) -> type[StableSampler]:
+    if isinstance(model, stable.MeasureDefiniteStable):
+        if isinstance(model.space, FiniteMetric):
+            return TreeCuts
+        dim = model.space.dim if isinstance(model.space, Manifold) else width
+        return LineCuts if dim == 1 else HyperplaneCuts
+    if isinstance(model, stable.HarmonizableStable):
+        return WaveSampler
+    if isinstance(model, stable.MovingAverageStable):
+        return GridCellSampler if isinstance(where, Grid) else CellSampler
+    if isinstance(model, stable.SphericalMovingAverage):
+        if isinstance(where, PolarGrid) and where.space == model.space:
+            exponents = model.exponents(where).reshape(where.shape)
+            if np.ptp(exponents, axis=1).max() <= 1e-12:
+                return RingCellSampler
+        return CellSampler
+    raise TypeError(f"model must be one of the fields of fracfields.models.stable, got {model!r}")
