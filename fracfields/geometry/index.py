@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy
-from numpy.typing import Array, IndicesLike
+from numpy.typing import ArrayLike
 
 from fracfields import checks
 from fracfields.checks import Array, Indices
