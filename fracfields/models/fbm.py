@@ -13,7 +13,7 @@ from fracfields.checks import Array, Indices
 from fracfields.geometry.euclidean import Euclidean
 from fracfields.geometry.grid import Grid
 from fracfields.geometry.space import Space
-from fracfields.models import fgn
+from fracfields.models import fgn, planar
 from fracfields.models.base import Model, check_hurst, difference_covariance
 
 
@@ -65,6 +65,8 @@ class FBM(Model):
     def increment_covariance(self, grid: Grid, cells: Indices) -> Array:
         if axis_exponents(self, grid.dim):
             return FBSheet((self.hurst,)).increment_covariance(grid, cells)
+        if grid.dim == 2 and self.space in (None, Euclidean(2)):
+            return planar.cell_covariance(self.hurst, grid, cells)
         # The terms that pin the field at the origin drop out, and with them most of the rounding.
         space = self.space or Euclidean(grid.dim)
         return difference_covariance(

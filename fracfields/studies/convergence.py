@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from fracfields import checks, threads
 from fracfields.checks import Array
@@ -50,6 +51,15 @@ class Convergence:
     max_order_stderr: float
     max_place: tuple[float, ...]
     _columns: dict[str, Array] = field(repr=False)
+
+    def summary(self) -> dict[str, float]:
+        """The orders and the place of the maximum along the first axis, as one row of a sweep."""
+        return {
+            "l2_order": self.l2_order,
+            "max_order": self.max_order,
+            "max_stderr": self.max_order_stderr,
+            "max_place": self.max_place[0],
+        }
 
     @property
     def table(self) -> pd.DataFrame:
@@ -162,6 +172,25 @@ def coupled_paths(
     fine = CholeskySampler(model, grid).root @ noise
     gap = _Level(model, grid.axes, stride, coupling, "uniform").gap(fine, noise)
     return fine.reshape(grid.shape), (fine + gap).reshape(grid.shape)
+
+
+def interpolation_error(hurst: ArrayLike, steps: int, reference: int) -> float:
+    """The L² error of fBm on the line under the nested coupling, in closed form.
+
+    At the share u of a step of length Δ, fBm differs from its chord with the variance
+
+        Δ^2H ((1 - u) u^2H + u (1 - u)^2H - u (1 - u)).
+
+    ``hurst`` is one exponent, or one for each of the ``reference`` nodes after 0. The latter treats
+    a multifractional path as fBm with its local exponent, which is an approximation.
+    """
+    stride = _stride(checks.integer("steps", steps), checks.integer("reference", reference))
+    power = 2 * checks.real_array("hurst", hurst)
+    if power.shape not in ((), (reference,)) or not np.all((power > 0) & (power <= 2)):
+        raise ValueError(f"hurst must be 1 or {reference} numbers in (0, 1], got {hurst!r}")
+    u = np.arange(1, reference + 1) % stride / stride
+    variances = ((1 - u) * u**power + u * (1 - u) ** power - u * (1 - u)) / steps**power
+    return float(np.sqrt(max(variances.mean(), 0.0)))
 
 
 class _Level:
