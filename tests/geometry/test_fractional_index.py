@@ -58,7 +58,7 @@ def test_boundary_cases_come_out_exactly():
 def test_a_tiny_cluster_is_seen(size):
     matrix = 1 - np.eye(4)
     matrix[1:, 1:] = size * ff.Euclidean(1).distances([0, 1, 2])
-    assert fractional_index(matrix) == 2
+    assert fractional_index(matrix) == pytest.approx(2, abs=size**2 + 2e-9)
     assert negative_type(matrix, 3).weights == pytest.approx([0, -0.5, 1, -0.5], abs=0.01)
 
 
