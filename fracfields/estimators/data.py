@@ -62,7 +62,7 @@ class Series:
 def as_series(values: Any, kind: str, axis: int | None) -> Series:
     """Check ``values``, and return the increments of the series that run along ``axis``."""
     checks.choice("kind", kind, ("path", "noise"))
-    array, precision = as_numbers(values)
+    array, precision = as_numbers(values, keep_level=kind == "noise")
     if array.ndim == 0:
         raise ValueError(f"values must be a series of numbers, got the single number {array}")
     is_table = hasattr(values, "columns") and hasattr(values, "index")
@@ -70,13 +70,16 @@ def as_series(values: Any, kind: str, axis: int | None) -> Series:
         axis = 0 if is_table else -1
     axis = checks.integer("axis", axis, -array.ndim, array.ndim - 1) % array.ndim
     least = MIN_STEPS + (kind == "path")
-    if array.shape[axis] < least or array.size == 0:
+    if array.shape[axis] < least:
         got = f"{array.size}" if array.ndim == 1 else f"shape {array.shape}, read along axis {axis}"
         longest = int(np.argmax(array.shape))
         hint = f"; try axis={longest}" if array.size and array.shape[longest] >= least else ""
+        noun = "a path" if kind == "path" else "noise"
         raise ValueError(
-            f"values are too short: a {kind} needs at least {least} values, got {got}{hint}"
+            f"values are too short: {noun} needs at least {least} values, got {got}{hint}"
         )
+    if array.size == 0:
+        raise ValueError(f"values hold no series, got shape {array.shape}")
     labels = tuple(map(str, values.index if axis else values.columns)) if is_table else None
     array = np.moveaxis(array, axis, -1)
     batch = Batch(array.shape[:-1], labels)
@@ -95,9 +98,15 @@ def as_series(values: Any, kind: str, axis: int | None) -> Series:
     return Series(rows, exponents, kind, batch)
 
 
-def as_numbers(values: Any) -> tuple[Array, float]:
-    """Finite float64 values, and the relative precision of the type that they came in."""
-    _refuse_missing(values)
+def as_numbers(values: Any, keep_level: bool = False) -> tuple[Array, float]:
+    """Finite float64 values, and the relative precision of the type that they came in.
+
+    Unless ``keep_level``, integers too large for float64 are first counted from their minimum.
+    """
+    if values is None:
+        raise TypeError("values must be an array of real numbers, got None")
+    if hasattr(values, "isna") and hasattr(values, "index"):
+        _check_pandas(values)
     if np.ma.is_masked(values):
         place = tuple(int(i) for i in np.argwhere(np.ma.getmaskarray(values))[0])
         raise ValueError(
@@ -115,13 +124,16 @@ def as_numbers(values: Any) -> tuple[Array, float]:
         precision = max(precision, float(np.finfo(array.dtype).eps))
     elif array.dtype.kind not in "iu":
         array = checks.real_array("values", values)
+    elif not keep_level and array.size and max(int(array.max()), -int(array.min())) > 2**53:
+        array = (array - array.min()).astype(np.uint64)  # what wraps around comes back
     return checks.real_array("values", array), precision
 
 
-def _refuse_missing(values: Any) -> None:
-    """Name the label of the first missing entry of a pandas object."""
-    if not (hasattr(values, "isna") and hasattr(values, "index")):
-        return
+def _check_pandas(values: Any) -> None:
+    """Name the first column that holds no numbers, or the label of the first missing entry."""
+    for name, column in values.items() if hasattr(values, "columns") else ():
+        if column.dtype.kind not in "biuf":
+            checks.real_array(f"values in column {name!r}", column.dropna().to_numpy())
     missing = np.argwhere(np.asarray(values.isna()))
     if len(missing):
         row, *column = missing[0]

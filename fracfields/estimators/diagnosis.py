@@ -12,7 +12,7 @@ import scipy
 from fracfields.checks import Array
 from fracfields.estimators import profile
 from fracfields.estimators.data import Batch, by_rows
-from fracfields.estimators.diagram import ScalingDiagram
+from fracfields.estimators.diagram import QUANTILE, ScalingDiagram
 from fracfields.estimators.result import Notice
 from fracfields.estimators.spectral import Spectrum
 from fracfields.estimators.variations import tail
@@ -20,7 +20,8 @@ from fracfields.estimators.variations import tail
 LEVEL = 0.001
 """The chance that a test rejects a true fractional process."""
 
-_EVIDENCE = 12.0  # of deviance: the other reading of the data is 400 times as likely
+_EVIDENCE = 6.0  # of deviance: the other reading of the data is 20 times as likely
+_STRAYS = 0.02  # among many true series, fewer than this share reach that by chance
 _MARGIN = 0.01  # an estimate this near to 0 or 1 is at the bound
 _NAMED = 5  # series in a message
 
@@ -85,8 +86,6 @@ def bound_notices(
 
     ``caveat`` is a cause that lies in the method.
     """
-    # White noise read as a path has H = 0, and its estimate may lie a few errors above that.
-    low = (hurst < _MARGIN) | ((hurst < 5 * _MARGIN) & (hurst < 4 * stderr))
 
     def describe(bound: int, row: int) -> str:
         sentences = [
@@ -98,24 +97,35 @@ def bound_notices(
         ]
         return " ".join(filter(None, sentences))
 
-    below = notice("bound", low, batch, functools.partial(describe, 0))
+    below = notice("bound", _near_zero(hurst, stderr), batch, functools.partial(describe, 0))
     return below + notice("bound", hurst > 1 - _MARGIN, batch, functools.partial(describe, 1))
+
+
+def _near_zero(hurst: Array, stderr: Array) -> Any:
+    """White noise read as a path has H = 0, and its estimate may lie a few errors above that."""
+    return (hurst < _MARGIN) | ((hurst < 5 * _MARGIN) & (hurst < 4 * stderr))
 
 
 def kind_notices(spectrum: Spectrum, kind: str, batch: Batch) -> list[Notice]:
     """A notice where the values are much likelier under the other ``kind``."""
-    given = profile.minimise(spectrum.deviance())[3]
+    best, _, high, given = spectrum.minimum
     other = profile.minimise(spectrum.deviance(1 if kind == "path" else -1))[3]
     message = {
         "path": f"The values were given as a path, but they look like noise. {_IS_NOISE}",
         "noise": f"The values were given as noise, but they look like a path. {_IS_PATH}",
     }[kind]
-    return notice("kind", given - other > _EVIDENCE, batch, lambda _: message)
+    evidence = given - other
+    flagged = evidence > _EVIDENCE
+    if flagged.mean() < _STRAYS:
+        flagged = evidence > _EVIDENCE + 2 * np.log(len(evidence))
+    if kind == "path" and (high < 5 * _MARGIN).any():  # both readings contain white noise
+        flagged |= (high < 5 * _MARGIN) & _near_zero(best, spectrum.pools.stderr(best))
+    return notice("kind", flagged, batch, lambda _: message)
 
 
 def is_uneven(unevenness: Array, steps: int) -> Any:
     """Whether the variance changes by more than chance explains, and by enough to matter."""
-    return unevenness > max(1.2, 1 + 6 / np.sqrt(steps))
+    return unevenness > max(1.2, 1 + 8 / np.sqrt(steps))
 
 
 def variance_notices(inflation: Array, batch: Batch) -> list[Notice]:
@@ -153,7 +163,7 @@ def octave_test(spectrum: Spectrum, hurst: Array, inflation: Array) -> tuple[Arr
         parts = whitened, energy / pools.gain, pools.counts * variance, pools.counts * variance**2
         return np.stack([octaves(part) for part in parts], axis=1)
 
-    best = profile.minimise(spectrum.deviance())[0]
+    best = spectrum.minimum[0]
     whitened, observed, fitted, squares = by_rows(sums, spectrum.energy, best, hurst).swapaxes(0, 1)
     floor = np.finfo(float).eps ** 2  # of an octave that a pure cycle leaves empty
     shares = np.maximum(whitened / whitened.sum(axis=1, keepdims=True), floor)
@@ -162,7 +172,8 @@ def octave_test(spectrum: Spectrum, hurst: Array, inflation: Array) -> tuple[Arr
 
     # A weighted sum of squares is nearly χ²; Wilson and Hilferty's cube gives its quantiles.
     spread = 2 * inflation[:, None] * squares / (9 * fitted**2)
-    low, high = (np.maximum(1 - spread + z * np.sqrt(spread), 0.01) ** 3 for z in (-1.96, 1.96))
+    width = QUANTILE * np.sqrt(spread)
+    low, high = (np.maximum(1 - spread + z * width, 0.01) ** 3 for z in (-1, 1))
     sizes = np.array([np.maximum(observed, floor * fitted), fitted, low * fitted, high * fitted])
     sizes = np.sqrt(sizes / fitted[:, -1:])[..., ::-1]
     periods = 2 * np.pi * np.exp(-octaves(pools.counts * np.log(pools.frequencies)) / counts)

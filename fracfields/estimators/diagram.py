@@ -11,6 +11,9 @@ import numpy as np
 from fracfields import checks
 from fracfields.checks import Array
 
+QUANTILE = 1.959963984540054
+"""The half-width of a 95 % normal interval, in standard errors."""
+
 _CURVES = 4
 
 
@@ -25,7 +28,7 @@ class ScalingDiagram:
     observed, fitted
         One row a series and one column a scale, in units of the finest fitted value.
     low, high
-        Under the fitted model, each observed value lies between these with a chance of 95 %.
+        Under the fitted model, an observed value lies between these at least 95 % of the time.
     scale_name, size_name
         What the two axes measure.
     """
@@ -39,15 +42,13 @@ class ScalingDiagram:
     size_name: str
 
     @classmethod
-    def from_logs(cls, scales: Any, logs: Array, fitted: Array, spread: Array) -> ScalingDiagram:
-        """From the logarithms of mean squares of filtered values, with 95 % half-widths."""
-        sizes = np.exp(
-            (np.array([logs, fitted, fitted - spread, fitted + spread]) - fitted[:, :1]) / 2
-        )
+    def from_logs(cls, scales: Any, logs: Array, fitted: Array, scatter: Array) -> ScalingDiagram:
+        """From log mean squares of filtered values, their fit, and the residuals' covariance."""
+        spread = QUANTILE * np.sqrt(np.abs(np.diagonal(scatter, axis1=1, axis2=2)))
+        curves = np.array([logs, fitted, fitted - spread, fitted + spread])
+        observed, fitted, low, high = np.exp((curves - fitted[:, :1]) / 2)
         names = "scale of the filter (steps)", "RMS of the filtered values"
-        return cls(
-            np.array(scales, dtype=np.float64), sizes[0], sizes[1], sizes[2], sizes[3], *names
-        )
+        return cls(np.array(scales, dtype=np.float64), observed, fitted, low, high, *names)
 
     def departure(self, row: int) -> str:
         """In words, where a series lies furthest outside the band."""

@@ -14,7 +14,7 @@ from fracfields.estimators import variations as gqv
 from fracfields.estimators.data import Batch, as_numbers, by_rows, normalised
 from fracfields.estimators.diagram import ScalingDiagram
 from fracfields.estimators.filters import Filter, as_filter
-from fracfields.estimators.result import QUANTILE, Fit, HurstEstimate, Notice, issue
+from fracfields.estimators.result import Fit, HurstEstimate, Notice, issue
 
 _DIRECTIONS = ((1, 0), (0, 1), (1, 1), (1, -1))
 _MAX_IMAGE_SCALE = 16
@@ -67,7 +67,7 @@ def estimate_sheet(
     line = gqv.regress(paired, scales, covariance.reshape(-1, len(scales), len(scales)))
 
     is_normal = gqv.has_normal_limit(filter, line.hurst).reshape(-1, 2).all(axis=1).repeat(2)
-    diagram = ScalingDiagram.from_logs(scales, paired, line.fitted, QUANTILE * line.spread)
+    diagram = ScalingDiagram.from_logs(scales, paired, line.fitted, line.scatter)
     batch = Batch((*stack.shape, 2), None if stack.shape else ("axis 0", "axis 1"))
     note = gqv.no_normal_limit(filter)
     fit = Fit.normal(line.hurst, line.stderr, line.pvalue, diagram, is_normal, note)
@@ -111,8 +111,8 @@ def estimate_image(values: Any, *, scales: Any = (1, 2, 4), warn: bool = True) -
     isotropic = gqv.regress(logs, lengths, covariance)
 
     mean = np.tile(np.eye(len(scales)), len(_DIRECTIONS)) / len(_DIRECTIONS)  # over the directions
-    spread = QUANTILE * np.sqrt(np.diagonal(mean @ covariance @ mean.T, axis1=1, axis2=2))
-    diagram = ScalingDiagram.from_logs(scales, by_scale, line.fitted @ mean.T, spread)
+    scatter = mean @ line.scatter @ mean.T
+    diagram = ScalingDiagram.from_logs(scales, by_scale, line.fitted @ mean.T, scatter)
     fit = Fit.normal(line.hurst, line.stderr, line.pvalue, diagram)
     pvalue = gqv.tail(isotropic.misfit - line.misfit, len(_DIRECTIONS) - 1)
     contrast = np.exp(np.ptp((line.fitted - isotropic.fitted), axis=1) / 2)

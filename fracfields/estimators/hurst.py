@@ -73,12 +73,8 @@ def estimate_hurst(
     True
     """
     checks.choice("method", method, ("auto", *METHODS))
-    known = [] if method == "auto" else list(inspect.signature(METHODS[method]).parameters)[2:]
-    if unknown := [name for name in options if name not in known]:
-        raise TypeError(
-            f"method {method!r} has no option {', '.join(unknown)}; "
-            f"its options are: {', '.join(known) or 'none'}"
-        )
+    for option in options:
+        _check_option(method, option)
     series = as_series(values, kind, axis)
     if method == "auto":
         method = "restricted" if series.steps <= _EXACT_UP_TO else "cosine"
@@ -93,3 +89,10 @@ def estimate_hurst(
     if warn:
         issue(estimate.warnings)
     return estimate
+
+
+def _check_option(method: str, option: str) -> None:
+    known = {name: list(inspect.signature(fit).parameters)[2:] for name, fit in METHODS.items()}
+    if option not in known.get(method, ()):
+        offers = (f"{name!r} takes {' and '.join(names)}" for name, names in known.items() if names)
+        raise TypeError(f"method {method!r} has no option {option}; {', '.join(offers)}")

@@ -26,7 +26,6 @@ from numpy.typing import NDArray
 from fracfields.checks import Array
 from fracfields.estimators import profile
 from fracfields.estimators.data import by_rows
-from fracfields.models import fgn
 
 MAX_STEPS = 2**13
 
@@ -67,7 +66,7 @@ def exact_deviance(increments: Array, restricted: bool) -> Array:
 
 @functools.lru_cache(8)
 def _inverse(steps: int) -> _Inverse:
-    covariance = np.stack([fgn.autocovariance(h, np.arange(steps)) for h in profile.NODES], axis=1)
+    covariance = np.ascontiguousarray(profile.autocovariances(steps).T)
     error_filter = np.zeros_like(covariance)
     error_filter[0] = 1.0
     variances = np.ones_like(covariance)

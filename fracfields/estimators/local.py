@@ -13,9 +13,9 @@ from fracfields.checks import Array
 from fracfields.estimators import diagnosis
 from fracfields.estimators import variations as gqv
 from fracfields.estimators.data import MIN_STEPS, Batch, as_series
-from fracfields.estimators.diagram import axes_or_new
+from fracfields.estimators.diagram import QUANTILE, axes_or_new
 from fracfields.estimators.filters import as_filter
-from fracfields.estimators.result import QUANTILE, Notice, issue
+from fracfields.estimators.result import Notice, issue
 from fracfields.estimators.spectral import cosine_spectrum
 
 _OVERLAP = 16  # windows that hold any one step

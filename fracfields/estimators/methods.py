@@ -17,7 +17,7 @@ from fracfields.estimators.data import Series
 from fracfields.estimators.diagram import ScalingDiagram
 from fracfields.estimators.filters import Filter, as_filter
 from fracfields.estimators.likelihood import exact_deviance
-from fracfields.estimators.result import QUANTILE, Fit
+from fracfields.estimators.result import Fit
 from fracfields.estimators.spectral import Spectrum, fourier_spectrum
 
 _CHECKED_SCALES = (1, 2, 4, 8, 16)
@@ -78,7 +78,7 @@ def variations(
     def regression(scales: tuple[int, ...]) -> tuple[gqv.Line, ScalingDiagram]:
         logs = gqv.log_variations(paths, filter, scales, series.batch.where)
         line = gqv.path_line(paths, logs, filter, scales)
-        return line, ScalingDiagram.from_logs(scales, logs, line.fitted, QUANTILE * line.spread)
+        return line, ScalingDiagram.from_logs(scales, logs, line.fitted, line.scatter)
 
     line, diagram = regression(chosen)
     hurst, centre, stderr = line.hurst, line.hurst, line.stderr

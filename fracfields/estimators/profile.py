@@ -14,7 +14,8 @@ import scipy
 
 from fracfields.checks import Array
 from fracfields.estimators.data import by_rows
-from fracfields.estimators.result import QUANTILE
+from fracfields.estimators.diagram import QUANTILE
+from fracfields.models import fgn
 
 BOUND = 0.001
 """Likelihoods are maximised over H in [BOUND, 1 - BOUND]."""
@@ -35,6 +36,11 @@ def _place(hurst: Array) -> Array:
 
 
 NODES = _exponent(np.linspace(-1, 1, _COUNT))
+
+
+def autocovariances(steps: int) -> Array:
+    """The autocovariance of fractional noise at the lags below ``steps``, one row a node."""
+    return np.array([fgn.autocovariance(hurst, np.arange(steps)) for hurst in NODES])
 
 
 @functools.cache

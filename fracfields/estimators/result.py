@@ -13,10 +13,7 @@ import numpy as np
 
 from fracfields.checks import Array
 from fracfields.estimators.data import Batch
-from fracfields.estimators.diagram import ScalingDiagram
-
-QUANTILE = 1.959963984540054
-"""The half-width of a 95 % normal interval, in standard errors."""
+from fracfields.estimators.diagram import QUANTILE, ScalingDiagram
 
 _SHOWN = 10  # rows of a report
 

@@ -28,7 +28,7 @@ from fracfields.estimators.data import by_rows
 from fracfields.models import fgn
 from fracfields.models.base import check_hurst
 
-_POOL = 128  # a pool that starts at the k-th frequency holds k / _POOL of them
+_POOL = 128  # in an octave that starts at the k-th frequency, a pool holds k / _POOL of them
 _LEAST_OCTAVE = 4  # coefficients
 _CORRECTED = 32  # the cosine coefficients whose variances are computed; fewer than 2 _POOL
 _REFERENCE = 1024  # steps, beyond which their ratio to the density hardly changes
@@ -77,6 +77,11 @@ class Spectrum:
     energy: Array
     pools: Pools
 
+    @functools.cached_property
+    def minimum(self) -> Array:
+        """What `profile.minimise` finds of the `deviance`."""
+        return profile.minimise(self.deviance())
+
     def deviance(self, differences: int = 0) -> Array:
         """The deviance at the nodes of H, if the series is noise differenced so many times."""
         log_density = self.pools.log_density
@@ -122,24 +127,24 @@ def _sines_of_constant(steps: int) -> Array:
 @functools.lru_cache(16)
 def _cosine_pools(steps: int) -> Pools:
     """Pools whose density is corrected to the variance of the coefficients."""
-    pools = _pools(2, steps, np.pi / steps, 1)
-    size = min(steps, _REFERENCE)
-    count = min(size, _CORRECTED)
-    basis = scipy.fft.idst(np.eye(count, size), norm="ortho")
-    basis[::2] -= _sines_of_constant(size)[: (count + 1) // 2, None] * basis[0]
-    power = np.abs(scipy.fft.rfft(basis[1:], 2 * size)) ** 2
-    products = scipy.fft.irfft(power)[:, :size]  # of each basis vector with itself, at each lag
-    products[:, 1:] *= 2
-    lags, frequencies = np.arange(size), np.arange(2, count + 1) * np.pi / size
-    exact = np.array([products @ fgn.autocovariance(hurst, lags) for hurst in profile.NODES])
-    leak = np.log(exact) - _log_density(np.minimum(frequencies, np.pi))
+    pools, leak = _pools(2, steps, np.pi / steps, 1), _leak(min(steps, _REFERENCE))
     # Further on, the leak falls as 1 / k. It alternates with the parity of k.
-    beyond = leak[:, -2:].mean(axis=1, keepdims=True) * count / (pools.starts[count - 1 :] + 2)
+    last = leak.shape[1] + 1
+    beyond = leak[:, -2:].mean(axis=1, keepdims=True) * last / (pools.starts[last - 1 :] + 2)
     return replace(pools, log_density=pools.log_density + np.hstack([leak, beyond]))
 
 
-def _log_density(frequencies: Array) -> Array:
-    return np.log([fgn.spectral_density(hurst, frequencies) for hurst in profile.NODES])
+@functools.lru_cache(16)
+def _leak(steps: int) -> Array:
+    """The logarithm of variance over density, of the first coefficients from k = 2 on."""
+    count = min(steps, _CORRECTED)
+    basis = scipy.fft.idst(np.eye(count, steps), norm="ortho")
+    basis[::2] -= _sines_of_constant(steps)[: (count + 1) // 2, None] * basis[0]
+    power = np.abs(scipy.fft.rfft(basis[1:], 2 * steps)) ** 2
+    products = scipy.fft.irfft(power)[:, :steps]  # of each basis vector with itself, at each lag
+    products[:, 1:] *= 2
+    variances = profile.autocovariances(steps) @ products.T
+    return np.log(variances) - _log_density(np.arange(2, count + 1) * np.pi / steps)
 
 
 @functools.lru_cache(16)
@@ -148,15 +153,25 @@ def _pools(first: int, last: int, spacing: float, parts: int) -> Pools:
     tops = [last]
     while tops[-1] // 2 - first + 1 >= _LEAST_OCTAVE:
         tops.append(tops[-1] // 2)
-    edges, octaves = [first], []
-    for top in reversed(tops):
-        octaves.append(len(edges) - 1)
-        while edges[-1] <= top:
-            edges.append(min(edges[-1] + max(1, edges[-1] // _POOL), top + 1))
-    starts, sizes = np.array(edges[:-1]), np.diff(edges)
-    frequencies = np.minimum((starts + (sizes - 1) / 2) * spacing, np.pi)
-    counts = parts * sizes.astype(np.float64)
-    return Pools(starts - first, counts, frequencies, _log_density(frequencies), np.array(octaves))
+    bottoms = [first, *(top + 1 for top in tops[:0:-1])]
+    octaves = zip(bottoms, reversed(tops), strict=True)
+    starts = np.concatenate([np.arange(low, top + 1, low // _POOL or 1) for low, top in octaves])
+    sizes = np.diff(starts, append=last + 1).astype(np.float64)
+    frequencies = (starts + (sizes - 1) / 2) * spacing
+    firsts = np.searchsorted(starts, bottoms)
+    return Pools(starts - first, parts * sizes, frequencies, _log_density(frequencies), firsts)
+
+
+def _log_density(frequencies: Array) -> Array:
+    """log f_H at every node of H, to 1e-7, from a table that serves every length of series."""
+    return np.ascontiguousarray(_density_table()(np.log(frequencies)).T)
+
+
+@functools.cache
+def _density_table() -> scipy.interpolate.BSpline:
+    frequencies = np.pi * np.exp(-np.sinh(np.linspace(4, 0, 160)))  # from 4e-12 to π
+    table = np.log([fgn.spectral_density(hurst, frequencies) for hurst in profile.NODES])
+    return scipy.interpolate.make_interp_spline(np.log(frequencies), table.T, k=7)
 
 
 def cramer_rao(hurst: float, steps: int = 1) -> float:

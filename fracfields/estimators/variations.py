@@ -39,14 +39,14 @@ _ROUNDING = 1e-15  # the root mean square that rounding leaves of values below 1
 class Line:
     """A regression of log M on 2 log s, one row a series.
 
-    ``spread`` is the standard deviation of each log M. ``misfit`` is the weighted sum of squared
-    residuals: χ², with ``freedom`` degrees of freedom.
+    ``scatter`` is the covariance of the residuals. ``misfit`` is their weighted sum of squares:
+    χ², with ``freedom`` degrees of freedom.
     """
 
     hurst: Array
     stderr: Array
     fitted: Array
-    spread: Array
+    scatter: Array
     misfit: Array
     freedom: int
 
@@ -201,7 +201,8 @@ def regress(
     misfit = (target - fitted).mT @ precision @ (target - fitted)
     freedom = design.shape[0] - design.shape[1]
     hurst, stderr = solution[:, 0, 0], np.sqrt(errors[:, 0, 0])
-    return Line(hurst, stderr, fitted[..., 0], np.sqrt(2 * bias), misfit[:, 0, 0], freedom)
+    scatter = covariance - design @ errors @ design.T
+    return Line(hurst, stderr, fitted[..., 0] - bias, scatter, misfit[:, 0, 0], freedom)
 
 
 def path_line(paths: Array, logs: Array, filter: Filter, scales: tuple[int, ...]) -> Line:

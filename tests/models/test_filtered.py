@@ -1,0 +1,80 @@
+"""Filtered white noises against their defining integral."""
+
+import math
+
+import numpy as np
+import pytest
+import scipy
+
+import fracfields as ff
+from fracfields.models.filtered import FilteredWhiteNoise
+
+
+def integral(power, degree, s, t):
+    """∫ e_n(sλ) e_n(-tλ) / λ^power over λ > 0: by quadrature up to 50, and term by term beyond."""
+
+    def taylor(u):
+        return sum((1j * u) ** k / math.factorial(k) for k in range(degree + 1))
+
+    def rest(u):
+        orders = range(degree + 1, degree + 16)
+        series = sum((1j * u) ** k / math.factorial(k) for k in orders)
+        return series if abs(u) < 0.5 else np.exp(1j * u) - taylor(u)
+
+    def near(x):
+        return (rest(s * x) * rest(-t * x)).real / x**power
+
+    def wave(frequency, factor):
+        quad = scipy.integrate.quad
+        cosine = quad(lambda x: factor(x).real / x**power, 50, np.inf, weight="cos", wvar=frequency)
+        sine = quad(lambda x: factor(x).imag / x**power, 50, np.inf, weight="sin", wvar=frequency)
+        return cosine[0] - sine[0]
+
+    total = scipy.integrate.quad(near, 0, 50, limit=200)[0]
+    total += scipy.integrate.quad(
+        lambda x: (taylor(s * x) * taylor(-t * x)).real / x**power, 50, np.inf
+    )[0]
+    total += wave(s - t, lambda x: 1 + 0j)
+    return total - wave(s, lambda x: taylor(-t * x)) - wave(-t, lambda x: taylor(s * x))
+
+
+@pytest.mark.parametrize(("hurst", "index"), [(0.3, 0.6), (1.4, 1.6), (2.4, 2.5)])
+@pytest.mark.parametrize(("s", "t"), [(0.4, 1.1), (-0.7, 0.5)])
+def test_the_covariance_is_the_integral(hurst, index, s, t):
+    model = FilteredWhiteNoise(hurst, lambda t: 2 + t, (index, math.cos))
+    terms = [(hurst, lambda t: 2 + t), (index, math.cos)]
+    wanted = sum(
+        a(s) * b(t) * 2 * integral(first + second + 1, int(hurst), s, t)
+        for first, a in terms
+        for second, b in terms
+    )
+    constant = math.gamma(2 * hurst + 1) * abs(math.sin(math.pi * hurst)) / (2 * math.pi)
+    assert model.covariance([s, t])[0, 1] == pytest.approx(constant * wanted, rel=1e-5)
+
+
+def test_the_plain_case_is_fbm():
+    times = np.linspace(-1, 2, 7)
+    wanted = ff.FBM(0.3).covariance(times)
+    np.testing.assert_allclose(FilteredWhiteNoise(0.3).covariance(times), wanted, atol=1e-14)
+
+
+def test_it_is_drawn_exactly():
+    sampler = ff.make_sampler(FilteredWhiteNoise(1.5, np.exp, (1.9, 2)), ff.Grid(64))
+    assert sampler.exact
+    assert sampler.error(of="increments") < 1e-10
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "message"),
+    [
+        ((1,), ValueError, "hurst must not be a whole number"),
+        ((-0.2,), ValueError, r"hurst must be a number in \(0, 4\)"),
+        ((0.5, "t"), TypeError, "amplitude"),
+        ((0.5, 1, 0.7), TypeError, "remainder must be None or a pair"),
+        ((0.5, 1, (1.2, 1)), ValueError, r"remainder's index must be a number in \(0.5, 1\)"),
+        ((0.5, lambda t: t * np.nan), ValueError, "amplitude must be finite"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, error, message):
+    with pytest.raises(error, match=message):
+        FilteredWhiteNoise(*arguments).covariance([0.5, 1.0])
