@@ -1,0 +1,163 @@
+import io
+import json
+import shlex
+import sys
+
+import numpy as np
+import pytest
+
+import fracfields as ff
+from fracfields.cli import main
+from fracfields.cli.files import read_data
+from fracfields.estimators.hurst import estimate_hurst
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, status=0):
+        found = main(shlex.split(command))
+        output = capsys.readouterr()
+        assert found == status, output.err
+        return output
+
+    return run
+
+
+def planar(model, length, size=None):
+    return ff.make_sampler(model, ff.Grid((64, 32), (length, length / 2))).sample(size, 1)
+
+
+DRAWS = {
+    "fbm --hurst 0.7 --steps 300 --length 2": ("path", lambda: ff.fbm(300, 0.7, length=2, rng=1)),
+    "fgn --hurst 0.3 --steps 300": ("noise", lambda: ff.fgn(300, 0.3, rng=1)),
+    "fbm --hurst 0.7 --steps 200 --size 3": ("path", lambda: ff.fbm(200, 0.7, size=3, rng=1)),
+    "fgn --hurst 0.3 --steps 20 --size 30": ("noise", lambda: ff.fgn(20, 0.3, size=30, rng=1)),
+    "sheet --hurst 0.3 0.8 --steps 64 32": ("sheet", lambda: planar(ff.FBSheet((0.3, 0.8)), 1)),
+    "field --hurst 0.3 --steps 64,32 --length 4": ("image", lambda: planar(ff.FBM(0.3), 4)),
+}
+
+
+@pytest.mark.parametrize("suffix", ["npy", "csv", "png"])
+@pytest.mark.parametrize("words", DRAWS)
+def test_what_simulate_writes_is_the_librarys_draw_and_estimate_reads_it(run, words, suffix):
+    kind, draw = DRAWS[words]
+    advice = run(f"simulate {words} --seed 1 --out 'a b.{suffix}'").out.split("fracfields ")[-1]
+    options = {"series_in": "rows"} if "--series-in" in advice else {}
+    values = read_data(f"a b.{suffix}", kind, **options).values
+    np.testing.assert_array_equal(np.squeeze(values), draw())
+    output = run(f"{advice} --json")
+    result = json.loads(output.out)
+    truth = (0.3, 0.8) if kind == "sheet" else float(words.split()[2])
+    errors = (np.array(result["hurst"]) - truth) / result["stderr"]
+    assert np.median(np.abs(errors)) < 3
+    assert (result["kind"], result["file_warnings"], output.err) == (kind, [], "")
+
+
+def test_a_batch_of_fields_is_estimated_one_by_one(run):
+    run("simulate sheet --hurst 0.4 --steps 32 --size 3 --seed 1 --out a.npy")
+    assert np.shape(json.loads(run("estimate a.npy --kind sheet --json").out)["hurst"]) == (3, 2)
+    assert "Over all 3: mean 0." in run("estimate a.npy --kind sheet --plot a.png").out
+
+
+def test_the_printed_seed_repeats_the_draw(run, tmp_path):
+    seed = run("simulate fbm --hurst 0.5 --steps 8 --out a.csv").out.split("seed ")[1].split(".")[0]
+    run(f"simulate fbm --hurst 0.5 --steps 8 --out b.csv --seed {seed}")
+    assert (tmp_path / "a.csv").read_text().startswith("t,path\n0.0,0.0\n0.125,")
+    assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()
+
+
+def test_a_method_and_its_options_reach_the_sampler(run):
+    words = "--hurst 0.3 --steps 16 --seed 1 --method trig --option terms=50 --out a.npy"
+    assert "approximate method trig" in run(f"simulate fgn {words}").out
+    sampler = ff.make_sampler(ff.FBM(0.3), ff.Grid(16, 16), "trig", terms=50)
+    np.testing.assert_array_equal(np.load("a.npy"), np.diff(sampler.sample(rng=1)))
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("fbm --hurst 1.2", "hurst must be a number in (0, 1), got 1.2"),
+        ("fbm --hurst 0.3 0.4", "--hurst must be one number"),
+        ("sheet --steps 1e3", "--steps must be one or two integers"),
+        ("fbm --steps 0", "--steps must be an integer"),
+        ("fbm --size 0", "--size must be"),
+        ("fbm --seed -1", "--seed must be"),
+        ("fbm --length nan", "--length must be"),
+        ("fbm --method magic", "method must be one of"),
+        ("fbm --option terms", "NAME=VALUE"),
+        ("fbm --out a.txt", "must end in one of .npy, .csv, .png"),
+        ("fbm --out nowhere/a.npy", "a folder that exists"),
+        ("sheet --size 2 --out a.csv", "holds one field"),
+        ("fbm --steps 3000000 --out a.csv", "at most 5,000,000 cells"),
+        ("sheet --steps 6000 --out a.png", "at most 25,000,000 values"),
+        ("fbm --size 1000000000000", "GiB of memory"),
+    ],
+)
+def test_simulate_refuses_bad_arguments_and_writes_nothing(run, tmp_path, words, message):
+    model, changes = words.split(" ", 1)
+    command = f"simulate {model} --hurst 0.5 --steps 16 --out a.npy {changes}"
+    assert message in run(command, status=2).err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("failure", "status"), [(KeyboardInterrupt(), 130), (OSError(28, "No space left"), 2)]
+)
+def test_a_failed_write_leaves_the_earlier_file_whole(run, tmp_path, monkeypatch, failure, status):
+    def save(file, values):
+        file.write(b"half")
+        raise failure
+
+    (tmp_path / "a.npy").write_text("earlier")
+    monkeypatch.setattr(np, "save", save)
+    run("simulate fbm --hurst 0.5 --steps 16 --out a.npy", status)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_estimate_passes_its_options_on(run):
+    np.savetxt("a.txt", path := ff.fbm(500, 0.6, rng=2))
+    words = "--kind path --method variations --filter daubechies4 --scales 1 2 4"
+    expected = estimate_hurst(
+        path, kind="path", method="variations", filter="daubechies4", scales=(1, 2, 4)
+    )
+    assert json.loads(run(f"estimate a.txt {words} --json").out)["hurst"] == expected.hurst
+    assert f"H = {expected.hurst:.3f} ± " in run(f"estimate a.txt {words}").out
+
+
+def test_warnings_speak_of_options_and_reach_the_json(run):
+    np.savetxt("a.txt", np.c_[np.arange(500, 0, -1), ff.fgn(500, 0.6, rng=2)])
+    assert "pass --kind noise" in run("estimate a.txt --kind path").out
+    output = run("estimate a.txt --kind path --json")
+    assert "run backwards" in output.err
+    assert "run backwards" in json.loads(output.out)["file_warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("none.csv --kind path", "none.csv: No such file"),
+        ("a.png --kind path", "a.png, column 1: values are constant"),
+        ("a.png --kind path --filter haar", "need --method variations"),
+        ("a.png --kind path --plot a.png", "must not be the file that is read"),
+        ("a.png --kind path --plot a.doc", "--plot must end in"),
+        ("a.png --kind sheet --skip-gaps", "are for series"),
+    ],
+)
+def test_estimate_refuses_with_a_reason(run, tmp_path, words, message):
+    (tmp_path / "a.png").write_text("1\n" * 20)
+    assert message in run(f"estimate {words}", status=2).err
+
+
+def test_names_stay_text_in_plots_and_on_any_terminal(run, tmp_path, monkeypatch):
+    names = r"$\nonsense$ <b>", "水位 \x1b[31m"
+    table = np.c_[np.arange(100), ff.fgn(100, 0.5, size=2, rng=3).T]
+    header = ",".join((r"$\time$", *names))
+    np.savetxt("a.csv", table, delimiter=",", header=header, comments="", encoding="utf-8")
+    run("estimate a.csv --kind noise --column 2 --plot one.svg")
+    assert r"$\nonsense$ &lt;b&gt;" in (tmp_path / "one.svg").read_text()
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(terminal := io.BytesIO(), "ascii"))
+    run("estimate a.csv --kind noise --all-columns --plot all.pdf")
+    assert rb"\u6c34\u4f4d \x1b[31m: H = 0." in terminal.getvalue()
+    assert (tmp_path / "all.pdf").read_bytes().startswith(b"%PDF")
