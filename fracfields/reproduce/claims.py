@@ -110,6 +110,17 @@ class Claim:
             return f"recorded as {self.recorded}"
         return ""
 
+    @property
+    def complaint(self) -> str:
+        """A line for whoever has to look into a `surprise`."""
+        numbers = "; mended: ".join(
+            f"expected {outcome.expected}, measured {outcome.measured}"
+            for outcome in (self.printed, self.mended)
+            if outcome is not None
+        )
+        verdict = f"{self.verdict}, but {self.surprise}"
+        return f'{self.source}, "{self.printed.statement}": {verdict} ({numbers})'
+
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Claim:
         """The inverse of `dataclasses.asdict`."""

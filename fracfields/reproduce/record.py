@@ -25,6 +25,9 @@ INDEX = "record.json"
 CHANGED = "changed.json"
 """The file in that folder in which the runner lists the parameters that it changed."""
 
+_HEAD = 40
+"""The most rows of a table that the gallery shows."""
+
 
 class Record:
     """Shows a notebook's figures, tables and claims, and saves them under `fracfields reproduce`.
@@ -57,7 +60,7 @@ class Record:
         if self._folder is not None:
             changed.update(json.loads((self._folder / CHANGED).read_text("utf-8")))
         self.changed = sorted(changed)
-        self._captions: dict[str, dict[str, str]] = {"figures": {}, "tables": {}}
+        self._made: dict[str, dict[str, Any]] = {"figures": {}, "tables": {}}
         self._claims: dict[tuple[str, str], Claim] = {}
 
     def figure(self, figure: Any, name: str, caption: str) -> None:
@@ -88,7 +91,7 @@ class Record:
         """
         rows = tables.frame_rows(frame)
         shown = tables.rounded(rows, formats)
-        self._add("tables", name, caption)
+        self._add("tables", name, caption, rows=len(rows) - 1, head=shown[: 1 + _HEAD])
         if self._folder is not None:
             (self._folder / "tables").mkdir(exist_ok=True)
             write_csv(self._folder / "tables" / f"{name}.csv", rows)
@@ -175,18 +178,18 @@ class Record:
             raise ValueError(f"tied must name parameters among {list(self._defaults)}, got {tied}")
         return not names.isdisjoint(self.changed)
 
-    def _add(self, kind: str, name: str, caption: str) -> None:
+    def _add(self, kind: str, name: str, caption: str, **details: Any) -> None:
         if not isinstance(name, str) or not re.fullmatch(r"[a-z0-9][a-z0-9_]*", name):
             raise ValueError(f"name must be lower-case letters, digits and _, got {name!r}")
         # By hand a cell may be run twice; under the runner a second use would lose the first.
-        if self._folder is not None and name in self._captions[kind]:
+        if self._folder is not None and name in self._made[kind]:
             raise ValueError(f"name must be new among the notebook's {kind}, got {name!r} again")
-        self._captions[kind][name] = caption
+        self._made[kind][name] = {"caption": caption, **details}
 
     def _write_index(self) -> None:
         if self._folder is not None:
             claims = [dataclasses.asdict(claim) for claim in self._claims.values()]
-            index = {**self._captions, "claims": claims}
+            index = {**self._made, "claims": claims}
             (self._folder / INDEX).write_text(json.dumps(index), "utf-8")
 
 

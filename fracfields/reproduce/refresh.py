@@ -42,12 +42,7 @@ def refresh(path: Path) -> list[str]:
 
     claims = [Claim.from_json(claim) for claim in index["claims"]]
     print(f"{path}: {seconds:.0f} s of CPU, {len(data) / 1e6:.2f} MB. {tally(claims)}.")
-    faults = [
-        f"{claim.source}, {claim.printed.statement!r}: {claim.verdict}, but {claim.surprise} "
-        f"(expected {claim.printed.expected}, measured {claim.printed.measured})"
-        for claim in claims
-        if claim.surprise
-    ]
+    faults = [claim.complaint for claim in claims if claim.surprise]
     faults += [
         f"cell {place} writes to standard error: {output.text.strip()[:300]}"
         for place, cell in enumerate(content.cells, 1)
