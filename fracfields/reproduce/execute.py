@@ -20,6 +20,7 @@ import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import ensure_event_loop
 from papermill.parameterize import parameterize_notebook
 
 from fracfields.reproduce import record
@@ -59,6 +60,8 @@ class Execution:
         content.metadata["papermill"] = {}
         content.metadata["kernelspec"] = nbformat.from_dict(_KERNELSPEC)
         if self.parameters:
+            for cell in content.cells:
+                cell.metadata.setdefault("tags", [])
             content = parameterize_notebook(content, dict(self.parameters))
         self.folder.mkdir(parents=True, exist_ok=True)
         (self.folder / record.CHANGED).write_text(json.dumps(list(self.parameters)), "utf-8")
@@ -90,6 +93,8 @@ class Execution:
                 raise NotebookError(self._explain(error, Path(scratch))) from error
             finally:
                 self._kill()
+                if not (loop := ensure_event_loop()).is_running():
+                    loop.close()  # Jupyter made one for this thread, and would leave it open
         for cell in content.cells:  # papermill takes sys.exit(0) for success
             if any(output.output_type == "error" for output in cell.get("outputs", ())):
                 raise NotebookError(f"exited early {self._place}")

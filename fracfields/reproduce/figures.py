@@ -13,6 +13,7 @@ INLINE_BYTES = 80_000
 """The most that a picture in a notebook weighs: ten of them, in base64, stay under 1.1 MB."""
 
 _INLINE_WIDTH = 1000
+_MOST_COLOURS = 50_000
 _THUMBNAIL = (560, 400)
 _DPI = 200
 _HEAVY = 20_000
@@ -43,12 +44,14 @@ def inline(png: bytes) -> tuple[str, bytes]:
     image = Image.open(io.BytesIO(png)).convert("RGB")
     width = min(image.width // 2, _INLINE_WIDTH)
     image.thumbnail((width, 2 * _INLINE_WIDTH), Image.Resampling.LANCZOS)
-    paletted = image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-    if len(data := _encode(paletted, "png", optimize=True)) <= INLINE_BYTES:
-        return "image/png", data
+    # Finding a good palette is slow where there are many colours, and the PNG would not fit.
+    if image.getcolors(_MOST_COLOURS) is not None:
+        paletted = image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        if len(data := _encode(paletted, "png")) <= INLINE_BYTES:
+            return "image/png", data
     while True:
         for quality in (90, 80, 70, 55):
-            data = _encode(image, "jpeg", quality=quality, subsampling=0, optimize=True)
+            data = _encode(image, "jpeg", quality=quality, subsampling=0)
             if len(data) <= INLINE_BYTES:
                 return "image/jpeg", data
         image.thumbnail((image.width * 0.85, image.height), Image.Resampling.LANCZOS)

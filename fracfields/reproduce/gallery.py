@@ -81,12 +81,16 @@ def _overview(groups: dict[str, _Entries], titles: dict[str, str]) -> str:
         )
     key = "; ".join(f"<b>{v}</b>: {text}" for v, text in zip(VERDICTS, _MEANINGS, strict=True))
     alarm = f'<p class="alarm">Claims without their recorded verdict: {surprises}.</p>'
-    return (
-        f'{alarm if surprises else ""}<div class="output"><table class="overview"><tr>{header}</tr>\n'
-        + "\n".join(rows)
-        + f'</table></div>\n<p class="note">Each claim is a statement of a paper, measured in a notebook. '
-        f"{key}. All are in {_link('claims.csv', 'claims.csv')}. Parameters, seeds, versions and "
-        f"hashes are in {_link('manifest.json', 'manifest.json')}.</p>"
+    return "\n".join(
+        [
+            alarm if surprises else "",
+            f'<div class="output"><table class="overview"><tr>{header}</tr>',
+            *rows,
+            "</table></div>",
+            f'<p class="note">A claim is a statement of a paper, measured in a notebook. {key}.',
+            f"All are in {_link('claims.csv', 'claims.csv')}. Parameters, seeds, versions and",
+            f"hashes are in {_link('manifest.json', 'manifest.json')}.</p>",
+        ]
     )
 
 

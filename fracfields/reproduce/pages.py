@@ -41,7 +41,7 @@ def notebook_page(content: Any, notebook: Notebook, neighbours: Collection[str] 
             parts += [_output(output, markdown) for output in cell.outputs]
             if "skip-execution" in cell.metadata.get("tags", ()):
                 parts.append(
-                    '<p class="note">This explorer needs Jupyter: run <code>fracfields lab</code>.</p>'
+                    '<p class="note">To use the explorer, run <code>fracfields lab</code>.</p>'
                 )
     style = "\n".join(_FORMATTER.get_token_style_defs(".code"))
     return page(notebook.title, "\n".join(parts), kind="notebook", style=style)

@@ -61,7 +61,7 @@ def read_file(path: Path) -> dict[str, Any]:
         json.loads(text)
         text = text.replace("\t", " ")  # JSON may be indented with tabs, and YAML may not
     except ValueError:
-        text = re.sub(r"[ \t]+(?=#|\r?$)", " ", text, flags=re.MULTILINE)
+        text = re.sub(r"\t[ \t]*(?=#|\r?$)|(?<=:)\t+", " ", text, flags=re.MULTILINE)
     try:
         content = yaml.load(text, _TextLoader)
     except yaml.MarkedYAMLError as error:
@@ -93,7 +93,7 @@ def values_of(name: str, given: Any, default: Any) -> list[Any]:
             raise ValueError(f"{name} must have at least one value, got []")
         for one in item if is_sweep else [item]:
             try:
-                value = _convert(one, [default])
+                value = _convert(_wrapped(one, _depth(default)), [default])
             except ValueError:
                 raise ValueError(f"{name} must be {_describe(default)}, got {_echo(one)}") from None
             if name == "seed" and isinstance(value, int) and value < 0:
@@ -128,6 +128,11 @@ def _depth(value: Any) -> int:
     return 1 + max(map(_depth, value), default=0) if isinstance(value, list) else 0
 
 
+def _wrapped(item: Any, depth: int) -> Any:
+    """A single value where a list is wanted is a list of one."""
+    return item if item in ("", []) or _depth(item) >= depth else _wrapped([item], depth)
+
+
 def _kind(examples: list[Any]) -> type | None:
     """The one type of the examples, or None if they have none or several."""
     kinds = {type(example) for example in examples}
@@ -140,9 +145,9 @@ def _convert(item: Any, examples: list[Any]) -> Any:
     kind = _kind(examples)
     if kind is list:
         inner = [element for example in examples for element in example]
-        if item in ("", []) and all(examples):
+        if not isinstance(item, list) or (not item and all(examples)):
             raise ValueError
-        return [_convert(one, inner) for one in (item if isinstance(item, list) else [item])]
+        return [_convert(one, inner) for one in item]
     if isinstance(item, dict) and kind in (dict, None):
         inner = [value for example in examples if kind for value in example.values()]
         return {key: _convert(value, inner) for key, value in item.items()}

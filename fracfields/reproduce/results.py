@@ -135,7 +135,7 @@ def _set_aside(path: Path) -> Path:
 
 
 def _natural(name: str) -> list[Any]:
-    parts = re.split(r"(\d+(?:\.\d+)?)", name)
+    parts = re.split(r"(-?\d+(?:\.\d+)?)", name)
     return [float(part) if place % 2 else part for place, part in enumerate(parts)]
 
 
