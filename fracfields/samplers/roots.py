@@ -34,15 +34,10 @@ def lower_root(covariance: Array) -> Array:
     root = upper.T
     if failed or (root.diagonal() ** 2 <= floor).any():
         del root, upper
-        return _singular_root(covariance)
+        # Cholesky's recursion would divide rounding by rounding. Orthogonal steps do not.
+        return _rotate_to_triangle(_pivoted_factor(covariance))
     root[silent, silent] = 0.0
     return root
-
-
-def _singular_root(covariance: Array) -> Array:
-    """Cholesky's recursion divides rounding by rounding here. Orthogonal steps do not."""
-    factor = _pivoted_factor(covariance)
-    return _rotate_to_triangle(factor)
 
 
 def _pivoted_factor(covariance: Array) -> Array:
@@ -75,18 +70,14 @@ def _rotate_to_triangle(factor: Array) -> Array:
     owners: list[int] = []
     # A row's remainder that is left out changes covariances by its own size, not by its square.
     negligible = _TOLERANCE * np.sqrt((factor**2).sum(axis=1).max())
-    for start in range(0, count, 64):
-        rows = factor[start : start + 64].copy()
-        known = len(owners)
+    for number, row in enumerate(factor):
+        if len(owners) == rank:
+            break
+        known = basis[: len(owners)]
         for _ in range(2):  # twice, to be orthogonal to rounding
-            rows -= (rows @ basis[:known].T) @ basis[:known]
-        for number, row in enumerate(rows, start):
-            before = np.linalg.norm(row)
-            row -= (basis[known : len(owners)] @ row) @ basis[known : len(owners)]
-            if np.linalg.norm(row) < before / 10:
-                row -= (basis[: len(owners)] @ row) @ basis[: len(owners)]
-            if (norm := np.linalg.norm(row)) > negligible and len(owners) < rank:
-                basis[len(owners)] = row / norm
-                owners.append(number)
+            row = row - (known @ row) @ known
+        if (norm := np.linalg.norm(row)) > negligible:
+            basis[len(owners)] = row / norm
+            owners.append(number)
     root[:, owners] = factor @ basis[: len(owners)].T
     return np.tril(root)
