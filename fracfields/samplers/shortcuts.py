@@ -5,14 +5,15 @@ from __future__ import annotations
 import functools
 from typing import Any
 
-from fracfields import checks
+from fracfields import checks, threads
 from fracfields.checks import Array
 from fracfields.geometry.grid import Grid
 from fracfields.models.base import check_hurst
 from fracfields.models.fbm import FBM
 from fracfields.samplers.blocks import NoiseMap
-from fracfields.samplers.stationary import IncrementSampler, NoiseView
-from fracfields.samplers.table import make_sampler
+from fracfields.samplers.circulant import CirculantSampler
+from fracfields.samplers.halfnoise import HalfNoiseSampler
+from fracfields.samplers.stationary import NoiseView
 
 # The cache holds at most 16 set-ups of at most 20 MB each. It saves time and changes no result.
 _CACHED = 16
@@ -75,11 +76,13 @@ def _sampler(
 ) -> NoiseMap:
     key = checks.integer("steps", steps), check_hurst(hurst), checks.positive("length", length)
     build = _cached if steps <= _CACHED_STEPS else _cached.__wrapped__
-    return build(*key, workers, summed)
+    return build(*key, None if workers is None else checks.integer("workers", workers), summed)
 
 
-@functools.lru_cache(_CACHED, typed=True)
+@functools.lru_cache(_CACHED)
 def _cached(steps: int, hurst: float, length: float, workers: int | None, summed: bool) -> NoiseMap:
-    sampler = make_sampler(FBM(hurst), Grid(steps, length), workers=workers)
-    assert isinstance(sampler, IncrementSampler)
+    model, grid = FBM(hurst), Grid(steps, length)
+    kind = CirculantSampler if HalfNoiseSampler.slower_than_next(model, grid) else HalfNoiseSampler
+    with threads.at_most(workers):
+        sampler = kind(model, grid)
     return sampler if summed else NoiseView(sampler)

@@ -7,7 +7,7 @@ import inspect
 import pkgutil
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,10 @@ from fracfields.geometry.grid import Layout, as_layout
 from fracfields.geometry.polar import PolarGrid
 from fracfields.memory import TooLargeError
 from fracfields.models.base import Model, check_model
+from fracfields.models.stable import StableModel
 from fracfields.samplers.base import ApproximationWarning, Sampler
+from fracfields.samplers.stable.base import StableSampler
+from fracfields.samplers.stable.table import stable_sampler
 
 
 def _discover() -> dict[str, type[Sampler]]:
@@ -52,6 +55,7 @@ _AUTO = (
 )
 
 
+@overload
 def make_sampler(
     model: Model,
     where: Layout | ArrayLike,
@@ -59,13 +63,30 @@ def make_sampler(
     *,
     workers: int | None = None,
     **options: Any,
-) -> Sampler:
+) -> Sampler: ...
+@overload
+def make_sampler(
+    model: StableModel,
+    where: Layout | ArrayLike,
+    method: str = "auto",
+    *,
+    workers: int | None = None,
+    **options: Any,
+) -> StableSampler: ...
+def make_sampler(
+    model: Model | StableModel,
+    where: Layout | ArrayLike,
+    method: str = "auto",
+    *,
+    workers: int | None = None,
+    **options: Any,
+) -> Sampler | StableSampler:
     """Set up a sampler of ``model`` on a grid or on any points.
 
     Parameters
     ----------
     model
-        A Gaussian model, such as ``FBM(0.7)``.
+        A Gaussian model such as ``FBM(0.7)``, or a stable one, whose sampler only samples.
     where
         A grid, or points of shape (n,) or (n, ambient dimension).
     method
@@ -86,15 +107,19 @@ def make_sampler(
     True
     """
     layout = as_layout(where)
-    checks.choice("method", method, ("auto", *METHODS))
-    check_model(model).check(layout.points_at(np.array([0, layout.size - 1])))
+    if not isinstance(model, StableModel):
+        checks.choice("method", method, ("auto", *METHODS))
+        check_model(model).check(layout.points_at(np.array([0, layout.size - 1])))
     if isinstance(layout, PolarGrid) and layout.space != (model.domain or Euclidean(2)):
         raise ValueError(
             f"model must live on {layout.space}, as the grid does, got {model}: give it that "
             "space, or pass the grid's points to use their ambient coordinates"
         )
+    sampler: Sampler | StableSampler
     with threads.at_most(workers):
-        if method != "auto":
+        if isinstance(model, StableModel):
+            sampler = stable_sampler(model, layout, method, options, make_sampler)
+        elif method != "auto":
             sampler = _named(METHODS[method], model, layout, options)
         elif options:
             raise TypeError(
