@@ -1,0 +1,8 @@
+import os
+
+import hypothesis
+
+os.environ["MPLBACKEND"] = "agg"
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("seeded")
