@@ -61,13 +61,16 @@ def read_file(path: Path) -> dict[str, Any]:
         json.loads(text)
         text = text.replace("\t", " ")  # JSON may be indented with tabs, and YAML may not
     except ValueError:
-        text = re.sub(r"\t[ \t]*(?=#|\r?$)|(?<=:)\t+", " ", text, flags=re.MULTILINE)
+        text = re.sub(
+            r"[\t\xa0][ \t\xa0]*(?=#|:|\r?$)|(?<=:)[\t\xa0]+", " ", text, flags=re.MULTILINE
+        )
     try:
         content = yaml.load(text, _TextLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         reason = ", ".join(filter(None, [error.context, error.problem]))
-        raise ValueError(f"{path}, line {line}: {reason}") from None
+        found = "".join(text.splitlines()[line - 1 : line])[:60]
+        raise ValueError(f"{path}, line {line}: {reason}, in {found!r}") from None
     except yaml.YAMLError as error:
         raise ValueError(f"{path}: {str(error).splitlines()[0]}") from None
     if not isinstance(content, dict):
@@ -163,7 +166,7 @@ def _convert(item: Any, examples: list[Any]) -> Any:
             return int(word)
         if kind is not int:
             return float(word)
-        if float(word).is_integer() and "e" in word:  # 1e4, but not 1.000
+        if float(word).is_integer() and ("e" in word or word.endswith(".0")):  # but not 1.000
             return int(float(word))
     if kind in (bool, None) and word in _BOOLEANS:
         return _BOOLEANS[word]
