@@ -1,0 +1,56 @@
+# Every target makes the virtual environment that it needs. PYTHON chooses the interpreter.
+PYTHON ?= python3
+VENV ?= .venv
+CONSTRAINTS ?= constraints.txt
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint $(CONSTRAINTS)
+NBVAL := --nbval --nbval-current-env --nbval-sanitize-with notebooks/nbval.cfg
+# Tests run one process a core, so threads inside BLAS would only get in each other's way.
+SERIAL_BLAS := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+
+.PHONY: figures test lint wheel bench browser refresh oldest newest
+
+figures: $(VENV)/installed  ## every figure, table and claim, under results/ (ARGS="bagmark")
+	$(BIN)/fracfields reproduce $(ARGS)
+
+test: $(VENV)/installed-test  ## the tests, and every notebook against its stored outputs
+	$(SERIAL_BLAS) $(BIN)/python -m pytest -n auto --dist loadscope $(NBVAL) tests notebooks
+
+lint: $(VENV)/installed-lint  ## ruff on all code, mypy on the source
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+wheel:  ## install a built wheel in a clean environment, and run it outside the checkout
+	PYTHON=$(PYTHON) bash .ci/check-install wheel
+
+bench: $(VENV)/installed $(VENV)/peers  ## speed and memory as ratios (ARGS="peers")
+	PYTHONPATH=$(VENV)/peers $(BIN)/python benchmarks/run.py $(ARGS)
+
+browser: $(VENV)/installed-test $(VENV)/installed-browser  ## explorers in JupyterLab; needs Chromium
+	$(BIN)/python -m pytest -s tests_browser
+
+refresh: $(VENV)/installed  ## run notebooks and store their outputs (ARGS: files; default all)
+	$(BIN)/python -m fracfields.reproduce.refresh $(ARGS)
+
+oldest:  ## the tests on Python 3.11, with the oldest dependencies that pyproject.toml allows
+	bash .ci/check-versions python3.11 oldest
+
+newest:  ## the tests on Python 3.13, with the newest dependencies
+	bash .ci/check-versions python3.13 newest
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/installed-%: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
+	$(INSTALL) --editable ".[$*]"
+	touch $@ $(VENV)/installed
+
+# Without their dependencies, one of which would replace NumPy, and apart from the package.
+$(VENV)/peers: benchmarks/peers.txt | $(BIN)/python
+	rm -rf $@
+	$(BIN)/python -m pip install --quiet --no-deps --target $@ --requirement benchmarks/peers.txt

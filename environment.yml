@@ -1,0 +1,28 @@
+# conda env create --file environment.yml
+name: fracfields
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - pip
+  - cloudpickle>=3.0
+  - ipykernel>=6.29
+  - ipython>=8.20
+  - ipywidgets>=8.1
+  - jupyter_client>=8.6
+  - latex2mathml>=3.77
+  - matplotlib>=3.9
+  - mistune>=3.0.2
+  - nbconvert>=7.16
+  - nbformat>=5.10.4
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2.2
+  - papermill>=2.6
+  - pillow>=10.4
+  - pyyaml>=6.0.1
+  - scipy>=1.14
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - pip:
+      - -e .
