@@ -142,13 +142,13 @@ def best_allocation(eigenvalues: ArrayLike, size: int) -> tuple[int, ...]:
     mu = mu[mu > 0]
     if size == 1 or not len(mu):
         return ()
-    active = size.bit_length() - 1
-    idle = mu[active] if active < len(mu) else 0.0
+    mu = mu[: size.bit_length()]
+    most = _most_levels(mu, size)
 
     products, errors = np.ones(1, np.int64), np.zeros(1)
     chosen = np.empty((1, 0), np.int64)
-    for i in range(min(active, len(mu)) - 1, 0, -1):
-        levels = np.arange(1, _most_levels(mu[i], idle, size, i) + 1)
+    for i in range(len(mu) - 1, 0, -1):
+        levels = np.arange(1, _within(int(most[i]), _MOST_SEARCHED, size) + 1)
         gains = mu[i] * np.array([distortion(n) for n in levels.tolist()])
         # Levels decrease, so the i coordinates before this one need as many again.
         room = size / levels.astype(float) ** (i + 1) * (1 + 1e-9)
@@ -170,16 +170,16 @@ def best_allocation(eigenvalues: ArrayLike, size: int) -> tuple[int, ...]:
     return tuple(sorted((levels for levels in best if levels > 1), reverse=True))
 
 
-def _most_levels(eigenvalue: float, idle: float, size: int, before: int) -> int:
-    """A bound on the best levels of a coordinate that has ``before`` others before it.
+def _most_levels(mu: Array, size: int) -> Array:
+    """A bound on the levels of each coordinate in the best allocation.
 
-    Halving its n levels costs less than μ D(n // 2). It frees two levels for a coordinate that
-    had one, whose eigenvalue is at least ``idle``, and that gains 2/π of the eigenvalue.
+    Levels decrease, so the j-th coordinate has at most r_j = size^(1/j). Doubling them gains at
+    least (2/π) μ_j / r_j². Halving the n levels of another pays for that, and costs less than
+    μ D(n // 2). In the best allocation no such exchange is worth it.
     """
-    most = size ** (1 / (before + 1)) * (1 + 1e-9)
-    if idle > 0:
-        most = min(most, 2 * math.sqrt(_PANTER_DITE * eigenvalue / (2 / math.pi * idle)) + 1)
-    return _within(int(most), _MOST_SEARCHED, size)
+    roots = np.floor(float(size) ** (1 / np.arange(1, len(mu) + 1)) * (1 + 1e-9))
+    gain = 2 / np.pi * (mu / roots**2).max()
+    return np.minimum(roots, 2 * np.sqrt(_PANTER_DITE * mu / gain) + 1)
 
 
 def _within(levels: int, limit: int, size: int) -> int:

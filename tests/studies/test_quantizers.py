@@ -40,6 +40,7 @@ def test_the_scaled_distortion_rises_to_the_limit_that_bounds_the_search():
     scaled = np.array([n * n * distortion(n) for n in levels]) / (math.pi * math.sqrt(3) / 2)
     assert (np.diff(scaled) > 0).all()
     assert 0.999 < scaled[-1] < 1
+    assert min(n * n * (distortion(n) - distortion(2 * n)) for n in range(2, 100)) > 2 / math.pi
 
 
 @pytest.mark.parametrize(
@@ -100,6 +101,13 @@ def test_the_series_tends_to_the_default_from_above():
     errors = [quantize(ff.FBM(0.7), 20, terms=terms).error for terms in (1, 8, 64, None)]
     assert (np.diff(errors) < 0).all()
     assert errors[-2] == pytest.approx(errors[-1], rel=0.01)
+
+
+def test_a_short_series_serves_a_huge_size():
+    # Its eigenvalues end abruptly, so the coordinates without levels bound nothing.
+    short, best = (quantize(ff.FBM(0.3), 10**12, terms=terms) for terms in (20, None))
+    assert 0.9e12 < short.size <= 10**12
+    assert best.error < short.error
 
 
 def test_degenerate_processes():
