@@ -7,17 +7,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from fracfields import checks
 from fracfields.checks import Array
+from fracfields.models.filtered import difference, difference_autocovariance
 
 _DIFFERENCES = {"haar": 1, "second": 2, "third": 3, "fourth": 4}
 NAMES = (*_DIFFERENCES, *(f"daubechies{taps}" for taps in range(4, 21, 2)))
 _MAX_TAPS = 64
 _VANISHING = 1e-6  # a relative moment below this is the rounding of printed coefficients
-_SERIES_TERMS = 12  # they shrink by a factor 16 at least
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Filter:
     @property
     def coefficients(self) -> Array:
         """a_0, ..., a_K."""
-        return np.convolve(_difference(self.order), self.quotient)
+        return np.convolve(difference(self.order), self.quotient)
 
     def apply(self, values: Array, scale: int = 1, axis: int = -1) -> Array:
         """Σ_k a_k X(p + k scale) along an axis, at every p where it is defined."""
@@ -70,12 +69,12 @@ class Filter:
         weights = np.convolve(first, second[::-1])
         at = np.asarray(lags, dtype=np.intp)
         reach = np.arange(at.min() - len(second) + 1, at.max() + len(first))
-        differences = _difference_covariance(hurst, times, np.abs(reach).astype(np.float64))
+        differences = difference_autocovariance(hurst, reach)
         return np.correlate(differences, weights)[at - at.min()]
 
     def _after_differences(self, times: int, scale: int) -> Array:
         """The polynomial of the dilated filter, divided by (1 - z)^times."""
-        rest = np.convolve(_difference(self.order - times), self.quotient)
+        rest = np.convolve(difference(self.order - times), self.quotient)
         dilated = np.zeros(scale * (len(rest) - 1) + 1)
         dilated[::scale] = rest
         for _ in range(times):
@@ -119,29 +118,10 @@ def as_filter(value: Any) -> Filter:
     return Filter(order, tuple(quotient.tolist()))
 
 
-def _difference(times: int) -> Array:
-    """The coefficients of (1 - z)^times."""
-    return np.array([(-1.0) ** k * math.comb(times, k) for k in range(times + 1)])
-
-
 def _daubechies(order: int) -> Filter:
     """The extremal-phase factor of Σ_(k<order) binom(order - 1 + k, k) y^k, y = (2 + z + 1/z)/4."""
     y = np.roots([math.comb(order - 1 + k, k) for k in reversed(range(order))]).astype(complex)
     z = 2 * y - 1 + 2 * np.sqrt(y * (y - 1))
     quotient = np.poly(np.where(np.abs(z) < 1, z, 1 / z)).real
-    quotient /= np.linalg.norm(np.convolve(_difference(order), quotient))
+    quotient /= np.linalg.norm(np.convolve(difference(order), quotient))
     return Filter(order, tuple(quotient.tolist()))
-
-
-def _difference_covariance(hurst: float, times: int, lags: Array) -> Array:
-    """The autocovariance of the differences of order ceil(H), by a binomial series if far."""
-    offsets = np.arange(-times, times + 1.0)
-    stencil, power = _difference(2 * times) / 2, 2 * hurst
-    values = np.empty_like(lags)
-    near = lags < 4 * times
-    values[near] = np.abs(lags[near, None] + offsets) ** power @ stencil
-    degrees = 2.0 * np.arange(times, times + _SERIES_TERMS)
-    terms = scipy.special.binom(power, degrees) * (offsets ** degrees[:, None] @ stencil)
-    far = lags[~near]
-    values[~near] = far ** (power - 2 * times) * np.polyval(terms[::-1], far**-2)
-    return values

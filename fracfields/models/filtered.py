@@ -20,7 +20,10 @@ from fracfields.models.base import Model
 
 Amplitude = float | Callable[[Any], Any]
 
-_MAX_INDEX = 4
+_MAX_INDEX = 3  # beyond it, even the differences lose too many digits
+_NEAR = 8  # after this time on, the series for the covariance with the first values is used
+_START_TERMS = 48  # they shrink by a factor 2.1 at least
+_LAG_TERMS = 28  # and these by a factor 4
 
 
 @dataclass(frozen=True)
@@ -35,14 +38,13 @@ class FilteredWhiteNoise(Model):
     constant c makes X standard fBm when H < 1, a = 1 and b = 0. Above 1, X has n derivatives, and
     the last is as rough as fBm of exponent H - n.
 
-    The method "cholesky" draws it. The fine structure is then held in the last digits of the
-    covariance, so keep steps^2H below about 1e11; the sampler's ``error(of="increments")`` sees
-    first differences only.
+    The method "cholesky" draws it. Above index 1, give it a `Grid`: on n other points, rounding
+    hides the fine structure once n^2H exceeds about 1e10.
 
     Parameters
     ----------
     hurst
-        The index H, in (0, 4) and not a whole number.
+        The index H, in (0, 3) and not a whole number.
     amplitude
         a: a number, or a function of time.
     remainder
@@ -79,24 +81,84 @@ class FilteredWhiteNoise(Model):
     def domain(self) -> Space:
         return Euclidean(1)
 
+    @property
+    def order(self) -> int:
+        """n + 1: the order from which differences of each term of X are stationary."""
+        return math.ceil(self.hurst)
+
     def check(self, points: Layout | ArrayLike) -> Array:
         x = super().check(points)
-        self._terms(x[:, 0])
+        self.terms(x[:, 0])
         return x
 
     def kernel(self, x: Array, y: Array) -> Array:
         s, t = x[..., 0], y[..., 0]
         products = (
             a * b * _integral((first + second) / 2, s, t)
-            for first, a in self._terms(s)
-            for second, b in self._terms(t)
+            for first, a in self.terms(s)
+            for second, b in self.terms(t)
         )
         return np.asarray(sum(products)) / _weight(self.hurst)
 
-    def _terms(self, times: Array) -> list[tuple[float, Array]]:
+    def terms(self, times: Array) -> list[tuple[float, Array]]:
         """The index of each term of g, and its amplitude at these times."""
         terms = [(self.hurst, self.amplitude), *([self.remainder] if self.remainder else [])]
         return [(index, _evaluate(amplitude, times)) for index, amplitude in terms]
+
+    def difference_covariance(self, first: float, second: float, steps: int) -> Array:
+        """The covariance between the differences of two terms, of these indices and amplitude 1.
+
+        The differences have the order n + 1 and end at the times 1, ..., ``steps``. A term counts
+        as 0 before time 0, so n + 1 running sums give it back. Nothing here cancels at long lags.
+        """
+        index, order = (first + second) / 2, self.order
+        stationary = difference_autocovariance(index, np.arange(steps)) * _weight(index)
+        matrix = scipy.linalg.toeplitz(stationary)
+        start = _covariance_with_start(index, steps)
+        for _ in range(order):
+            start = np.diff(start, axis=0, prepend=0)
+        matrix[: len(start)], matrix[:, : len(start)] = start, start.T
+        return matrix / _weight(self.hurst)
+
+
+def difference(times: int) -> Array:
+    """The coefficients of (1 - z)^times."""
+    return np.array([(-1.0) ** k * math.comb(times, k) for k in range(times + 1)])
+
+
+def difference_autocovariance(hurst: float, lags: ArrayLike) -> Array:
+    """The autocovariance of the differences of order ceil(H) over unit steps, for a = 1 and b = 0.
+
+    It is a central difference of |lag|^2H / 2, summed as a binomial series at long lags.
+    """
+    lags, order, power = np.abs(lags).astype(np.float64), math.ceil(hurst), 2 * hurst
+    offsets, stencil = np.arange(-order, order + 1.0), difference(2 * order) / 2
+    values = np.empty_like(lags)
+    near = lags < 2 * order
+    values[near] = np.abs(lags[near, None] + offsets) ** power @ stencil
+    degrees = 2.0 * np.arange(order, order + _LAG_TERMS)
+    terms = scipy.special.binom(power, degrees) * (offsets ** degrees[:, None] @ stencil)
+    far = lags[~near]
+    values[~near] = far ** (power - 2 * order) * np.polyval(terms[::-1], far**-2)
+    return values
+
+
+def _covariance_with_start(index: float, steps: int) -> Array:
+    """`_integral` between the times s = 1, ..., n and the differences that end at 1, ..., steps."""
+    order, power = math.ceil(index), 2 * index
+    s, t = np.arange(1.0, min(order, steps + 1)), np.arange(1.0, steps + 1)
+    near = _integral(index, s[:, None], t[:_NEAR])
+    for _ in range(order):
+        near = np.diff(near, prepend=0)
+    # Expand |t - s|^2H about the middle of a difference. Only the powers of s above n remain.
+    offsets, middles = order / 2 - np.arange(order + 1), t[_NEAR:] - order / 2
+    far = np.zeros((len(s), len(middles)))
+    for r in range(2 * order, 2 * order + _START_TERMS):
+        j = np.arange(order, r + 1)
+        moments = offsets ** (r - j[:, None]) @ difference(order) * scipy.special.binom(r, j)
+        weights = (-s[:, None]) ** j @ moments * scipy.special.binom(power, r)
+        far += np.outer(weights, middles ** (power - r))
+    return np.hstack([near, (-1) ** order * _weight(index) / 2 * far])
 
 
 def _check_amplitude(name: str, value: Any) -> Amplitude:

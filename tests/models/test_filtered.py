@@ -7,7 +7,9 @@ import pytest
 import scipy
 
 import fracfields as ff
+from fracfields.estimators.filters import as_filter
 from fracfields.models.filtered import FilteredWhiteNoise
+from fracfields.samplers.filtered_root import filtered_root
 
 
 def integral(power, degree, s, t):
@@ -58,6 +60,25 @@ def test_the_plain_case_is_fbm():
     np.testing.assert_allclose(FilteredWhiteNoise(0.3).covariance(times), wanted, atol=1e-14)
 
 
+@pytest.mark.parametrize("steps", [1, 2, 40])
+@pytest.mark.parametrize("hurst", [0.3, 1.5, 2.2, 2.6])
+@pytest.mark.parametrize("gap", [None, 0.3])
+def test_the_root_on_a_grid_has_the_covariance(hurst, gap, steps):
+    model = FilteredWhiteNoise(hurst, lambda t: 1 - t, gap and (hurst + gap, np.cos))
+    grid = ff.Grid(steps, 3.0)
+    root, wanted = filtered_root(model, grid), model.covariance(grid)
+    assert not np.triu(root, 1).any()
+    np.testing.assert_allclose(root @ root.T, wanted, rtol=0, atol=1e-10 * wanted.max())
+
+
+@pytest.mark.parametrize("hurst", [1.8, 2.5])
+def test_the_root_keeps_the_fine_structure(hurst):
+    third = as_filter("third")
+    rows = third.apply(filtered_root(FilteredWhiteNoise(hurst), ff.Grid(1024, 1024)), axis=0)
+    wanted = third.covariance(hurst, np.arange(len(rows)))
+    np.testing.assert_allclose(rows @ rows[-1], wanted[::-1], atol=1e-6 * wanted[0])
+
+
 def test_it_is_drawn_exactly():
     sampler = ff.make_sampler(FilteredWhiteNoise(1.5, np.exp, (1.9, 2)), ff.Grid(64))
     assert sampler.exact
@@ -68,7 +89,7 @@ def test_it_is_drawn_exactly():
     ("arguments", "error", "message"),
     [
         ((1,), ValueError, "hurst must not be a whole number"),
-        ((-0.2,), ValueError, r"hurst must be a number in \(0, 4\)"),
+        ((-0.2,), ValueError, r"hurst must be a number in \(0, 3\)"),
         ((0.5, "t"), TypeError, "amplitude"),
         ((0.5, 1, 0.7), TypeError, "remainder must be None or a pair"),
         ((0.5, 1, (1.2, 1)), ValueError, r"remainder's index must be a number in \(0.5, 1\)"),
