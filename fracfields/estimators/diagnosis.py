@@ -88,11 +88,12 @@ def bound_notices(
     """
 
     def describe(bound: int, row: int) -> str:
+        is_chance = stderr[row] > 0.04 and abs(hurst[row] - bound) < 2 * stderr[row]
         sentences = [
             f"The estimate, {hurst[row]:z.3f}, lies at or beyond the bound H = {bound} of "
             "fractional Brownian motion.",
             caveat,
-            "With so large a standard error that may be chance." * bool(stderr[row] > 0.04),
+            "With so large a standard error that may be chance." if is_chance else "",
             _CAUSES.get(kind, _CAUSES["image"])[bound],
         ]
         return " ".join(filter(None, sentences))
@@ -175,7 +176,9 @@ def octave_test(spectrum: Spectrum, hurst: Array, inflation: Array) -> tuple[Arr
     width = QUANTILE * np.sqrt(spread)
     low, high = (np.maximum(1 - spread + z * width, 0.01) ** 3 for z in (-1, 1))
     sizes = np.array([np.maximum(observed, floor * fitted), fitted, low * fitted, high * fitted])
-    sizes = np.sqrt(sizes / fitted[:, -1:])[..., ::-1]
-    periods = 2 * np.pi * np.exp(-octaves(pools.counts * np.log(pools.frequencies)) / counts)
-    names = "period (steps)", "RMS of the path in the octave"
+    edges = (1.5 + np.cumsum([0, *counts])) * np.pi / (total + 1)  # coefficient k is at πk/n
+    sizes /= np.diff(np.log2(edges))  # the coarsest band is wider than an octave
+    sizes = np.sqrt(sizes / sizes[1, :, -1:])[..., ::-1]
+    periods = 2 * np.pi / np.sqrt(edges[1:] * edges[:-1])
+    names = "period (steps)", "RMS of the path per octave"
     return pvalue, ScalingDiagram(periods[::-1], sizes[0], sizes[1], sizes[2], sizes[3], *names)

@@ -67,13 +67,16 @@ class ScalingDiagram:
         ax = axes_or_new(ax)
         for row, marker in zip(rows, "os^D", strict=False):
             (points,) = ax.loglog(self.scales, self.observed[row], marker)
-            colour, first = points.get_color(), row == rows[0]
+            colour, last = points.get_color(), row == rows[-1]
             points.set_label("data, " + names[row].replace("$", r"\$"))
-            ax.plot(self.scales, self.fitted[row], color=colour, label="fit" if first else None)
+            ax.plot(self.scales, self.fitted[row], color=colour, label="fit" if last else None)
             band = ax.fill_between(self.scales, self.low[row], self.high[row], color=colour, lw=0)
-            band.set(alpha=0.2, label="95 % band" if first else None)
+            band.set(alpha=0.2, label="95 % band" if last else None)
         ax.set_xscale("log", base=2)
         ax.xaxis.set_major_formatter("{x:.0f}")
+        ax.yaxis.set_major_formatter("{x:g}")
+        if np.divide(*ax.get_ylim()) > 0.1:  # less than a decade has few major ticks
+            ax.yaxis.set_minor_formatter("{x:g}")
         ax.set(xlabel=self.scale_name, ylabel=f"{self.size_name} (relative)")
         ax.legend()
         return ax
