@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import numbers
 import reprlib
@@ -59,6 +60,16 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> str:
         return value
     error = ValueError if isinstance(value, str) else TypeError
     raise error(f"{name} must be one of {', '.join(map(repr, allowed))}, got {reprlib.repr(value)}")
+
+
+def options(sampler: Any, given: Collection[str]) -> None:
+    """Refuse names that a sampler class does not take after its model and its points."""
+    known = list(inspect.signature(sampler).parameters)[2:]
+    if unknown := [name for name in given if name not in known]:
+        raise TypeError(
+            f"method {sampler.method!r} has no option {', '.join(unknown)} here; "
+            f"its options are: {', '.join(known) or 'none'}"
+        )
 
 
 def one_or_many(value: Any) -> tuple[Any, ...]:

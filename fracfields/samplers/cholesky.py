@@ -11,7 +11,9 @@ from fracfields.memory import require_memory
 from fracfields.models import fgn
 from fracfields.models.base import Model
 from fracfields.models.fbm import axis_exponents
+from fracfields.models.filtered import FilteredWhiteNoise
 from fracfields.samplers.base import Sampler
+from fracfields.samplers.filtered_root import filtered_root
 from fracfields.samplers.roots import lower_root
 
 
@@ -46,6 +48,8 @@ class CholeskySampler(Sampler):
         super().__init__(model, where)
         if isinstance(where, Grid) and axis_exponents(model, where.dim):
             self.root = _root_by_increments(model, where)
+        elif isinstance(where, Grid) and isinstance(model, FilteredWhiteNoise):
+            self.root = filtered_root(model, where)
         else:
             self.root = _root_of_distinct_points(model, model.check(where))
 

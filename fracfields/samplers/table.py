@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
-import inspect
-import pkgutil
 import warnings
-from pathlib import Path
 from typing import Any, overload
 
 import numpy as np
@@ -20,39 +16,36 @@ from fracfields.memory import TooLargeError
 from fracfields.models.base import Model, check_model
 from fracfields.models.stable import StableModel
 from fracfields.samplers.base import ApproximationWarning, Sampler
+from fracfields.samplers.bessel import BesselSampler
+from fracfields.samplers.cholesky import CholeskySampler
+from fracfields.samplers.circulant import CirculantSampler
+from fracfields.samplers.fieldsim import FieldSimSampler
+from fracfields.samplers.halfnoise import HalfNoiseSampler
+from fracfields.samplers.harmonic import HarmonicSampler
+from fracfields.samplers.midpoint import MidpointSampler
+from fracfields.samplers.ou import OUSampler
+from fracfields.samplers.polar import PolarSampler
 from fracfields.samplers.stable.base import StableSampler
 from fracfields.samplers.stable.table import stable_sampler
-
-
-def _discover() -> dict[str, type[Sampler]]:
-    """Every sampler class in this package that names a method."""
-    found = {}
-    for entry in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        if entry.name not in ("table", "shortcuts"):
-            for value in vars(importlib.import_module(f"{__package__}.{entry.name}")).values():
-                if (
-                    isinstance(value, type)
-                    and issubclass(value, Sampler)
-                    and hasattr(value, "method")
-                ):
-                    found[value.method] = value
-    return found
-
-
-METHODS = _discover()
+from fracfields.samplers.stein import SteinSampler
+from fracfields.samplers.trig import TrigSampler
+from fracfields.samplers.wavelet import WaveletSampler
 
 # What `auto` tries, in this order: the exact methods from the fastest on, then approximate ones.
-_AUTO = (
-    "halfnoise",
-    "circulant",
-    "polar",
-    "stein",
-    "cholesky",
-    "wavelet",
-    "ou",
-    "trig",
-    "fieldsim",
+_AUTO: tuple[type[Sampler], ...] = (
+    HalfNoiseSampler,
+    CirculantSampler,
+    PolarSampler,
+    SteinSampler,
+    CholeskySampler,
+    WaveletSampler,
+    OUSampler,
+    TrigSampler,
+    FieldSimSampler,
 )
+_BY_NAME_ONLY = (BesselSampler, HarmonicSampler, MidpointSampler)
+
+METHODS = {kind.method: kind for kind in (*_AUTO, *_BY_NAME_ONLY)}
 
 
 @overload
@@ -142,30 +135,24 @@ def _named(kind: type[Sampler], model: Model, where: Layout, options: dict[str, 
             f"method {kind.method!r} needs {needs}, got {model} on {where}; "
             f"these methods fit: {', '.join(fitting_methods(model, where))}"
         )
-    known = list(inspect.signature(kind).parameters)[2:]
-    if unknown := [name for name in options if name not in known]:
-        raise TypeError(
-            f"method {kind.method!r} has no option {', '.join(unknown)}; "
-            f"its options are: {', '.join(known) or 'none'}"
-        )
+    checks.options(kind, options)
     return kind(model, where, **options)
 
 
 def _automatic(model: Model, where: Layout) -> Sampler:
-    fitting = fitting_methods(model, where)
     refusals = []
-    for name in (name for name in _AUTO if name in fitting):
-        if METHODS[name].slower_than_next(model, where):
+    for kind in _AUTO:
+        if kind.misfit(model, where) or kind.slower_than_next(model, where):
             continue
         try:
-            sampler = METHODS[name](model, where)
+            sampler = kind(model, where)
         except TooLargeError as refusal:
             refusals.append(refusal)
             continue
         if not sampler.exact:
             warnings.warn(
                 f"no exact method for {model} on {where} fits in memory, so the approximate method "
-                f"{name!r} is used; its error() tells how far it is from the model",
+                f"{kind.method!r} is used; its error() tells how far it is from the model",
                 ApproximationWarning,
                 stacklevel=3,
             )
