@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -74,6 +75,8 @@ def save(figure: Any, png: bytes, folder: Path, name: str) -> None:
         for artist in [*axes.lines, *axes.collections]:
             if _vertices(artist) > _HEAVY:
                 artist.set_rasterized(True)
+    # fontTools remarks on the dates in some of Matplotlib's own fonts as it embeds them.
+    logging.getLogger("fontTools").setLevel(logging.ERROR)
     figure.savefig(
         folder / "figures" / f"{name}.pdf",
         dpi=_DPI,

@@ -134,7 +134,7 @@ def _made(home: str, entries: _Entries, kind: str) -> list[tuple[str, Any, str]]
 
 
 def _lead(name: str) -> str:
-    return f"<b>{html.escape(title_of(name) or name.replace('_', ' ').capitalize())}.</b>"
+    return f"<b>{html.escape(title_of(name) or name)}.</b>"
 
 
 def _figures(home: str, entries: _Entries) -> str:

@@ -19,6 +19,15 @@ MATH = (
 UNRENDERED = '<code class="latex">'
 """How LaTeX that could not be converted begins in a page."""
 
+_REWRITES = (
+    (r"\\(begin|end)\{aligned\}", r"\\\1{align*}"),
+    (r"\\(begin|end)\{equation\*?\}", ""),
+    (r"(\\math(?:bb|bf|cal|frak|sf))\s+(\w)", r"\1{\2}"),
+    (r"(\\[bB]igg?r?(?:[)\]|]|\\[}|]))(?=\s*[_^])", r"{\1}"),
+    (r"\\tag\{(.*?)\}", r"\\qquad\\text{(\1)}"),
+)
+_FUNCTIONS = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "arccos", "arctan", "exp", "log", "ln")
+_BEFORE_A_SIGN = ("(", "[", "{", ",", "=", "<", ">", "≤", "≥", "≈", "∼", "→")
 _POLICY = "default-src 'none'; img-src 'self' file: data:; style-src 'unsafe-inline'"
 
 
@@ -64,10 +73,32 @@ def mathml(match: re.Match[str]) -> str:
             return source
         for attribute in ("href", "style"):
             element.attrib.pop(attribute, None)
+    _space_as_tex(root)
     return ElementTree.tostring(root, encoding="unicode", short_empty_elements=False)
 
 
 def _spelled_out(latex: str) -> str:
-    """Rewrite what the converter lacks in terms of what it has."""
-    latex = re.sub(r"\\(begin|end)\{aligned\}", r"\\\1{align*}", latex)
-    return re.sub(r"\\(begin|end)\{equation\*?\}", "", latex)
+    """Rewrite what the converter lacks or loses in terms of what it has."""
+    for pattern, replacement in _REWRITES:
+        latex = re.sub(pattern, replacement, latex)
+    return latex
+
+
+def _space_as_tex(root: ElementTree.Element) -> None:
+    """Browsers space |x|, 1/2 and (-1) as binary operations, and run "cos" into its argument."""
+    for parent in root.iter():
+        before = None
+        for place, element in enumerate(parent):
+            if element.tag == "mi" and element.text in _FUNCTIONS and parent.tag == "mrow":
+                is_call = place + 1 < len(parent) and parent[place + 1].text in ("(", "[")
+                element.tag = "mo"
+                element.attrib.update(
+                    lspace="0.17em" if place else "0", rspace="0" if is_call else "0.17em"
+                )
+            elif element.tag == "mi" and re.fullmatch("[Γ-Ω]", element.text or ""):
+                element.set("mathvariant", "normal")
+            elif element.tag == "mo":
+                is_sign = element.text in ("−", "+", "±") and before in _BEFORE_A_SIGN
+                if is_sign or element.text in ("|", "‖", "/", "."):
+                    element.attrib.update(lspace="0", rspace="0")
+            before = element.text

@@ -41,3 +41,8 @@ def test_aligned_equations_become_a_table():
     page = with_math(r"$$\begin{aligned} a &= b \\ c &< d \end{aligned}$$")
     assert page.count("<mtr>") == 2
     assert "&amp;" not in page
+
+
+def test_what_the_converter_would_lose_is_kept():
+    assert "ℝ" in with_math(r"$\mathbb R$")
+    assert with_math(r"$\Big( x \Big)^2$").count("minsize") == 2

@@ -90,6 +90,6 @@ def test_the_gallery_orders_figures_by_number_and_keeps_text_as_text(out):
         changed=["column"],
     )
     index = (out / "index.html").read_text("utf-8")
-    assert re.findall("<figcaption><b>(.*?)</b>", index) == ["Figure 4.2.", "Figure 4.10.", "Ours."]
+    assert re.findall("<figcaption><b>(.*?)</b>", index) == ["Figure 4.2.", "Figure 4.10.", "ours."]
     assert "<i>" not in index
     assert index.count("<msup>") == 3
