@@ -43,9 +43,9 @@ _AUTO: tuple[type[Sampler], ...] = (
     TrigSampler,
     FieldSimSampler,
 )
-_BY_NAME_ONLY = (BesselSampler, HarmonicSampler, MidpointSampler)
+_BY_NAME_ONLY: tuple[type[Sampler], ...] = (BesselSampler, HarmonicSampler, MidpointSampler)
 
-METHODS = {kind.method: kind for kind in (*_AUTO, *_BY_NAME_ONLY)}
+METHODS: dict[str, type[Sampler]] = {kind.method: kind for kind in (*_AUTO, *_BY_NAME_ONLY)}
 
 
 @overload
