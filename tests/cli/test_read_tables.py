@@ -103,6 +103,7 @@ NOTED = {
     "2 row.* at the end have no value": [*LINES, "2021-03-04,", "2021-03-05,#N/A"],
     "comment row.*line 4": [*PLAIN[:3], "# 17.5", *PLAIN[3:]],
     "empty or comment row.*line 4": [*rows("a,{v}")[:3], ",", *rows("a,{v}")[3:]],
+    "taken as a header: 'about 12'": ["level", "about 12", *PLAIN],
     "line 1 holds numbers, but is taken as a header": ["t,0.7", *rows("{i},{v}")],
 }
 
@@ -136,6 +137,7 @@ def test_a_code_for_a_gap_is_pointed_out(read):
         ("\n \n", {}, "the file is empty"),
         ("date,level,depth", {}, "no column of numbers"),
         (["t,x", *rows("{i},")], {}, "look like times"),
+        (["t\tx", *rows("{i}\t")], {}, "look like times"),
         (["a,b", *rows("{v},{v}")], {}, "2 columns hold numbers: 'a', 'b'; choose"),
         (["a,b", *rows("{v},{v}")], {"column": "c"}, "no column 'c': the columns are 1 'a', 2 'b'"),
         (["a,A ", *rows("{v},{v}")], {"column": "á"}, "columns 1, 2 are all named"),

@@ -135,7 +135,10 @@ def find_table(rows: Rows) -> Table:
     above = [i for i in filled[:_MOST_TITLE_ROWS] if i < body[0]]
     headers = _headers(rows, above, body, types)
     last = cells[above[-1]] if above else ["#"]
-    if "good" in _verdicts(last, typed) and not (_is_numbering(last) or is_remark(last[0])):
+    # "about 12" under the name of a single column, or "about 1.2" at its top, may be a value.
+    number = r"\s[-+]?\d+[.,]\d+$" if len(headers) < 2 else r"\s[-+]?[\d.,]+$"
+    doubtful = "good" in _verdicts(last, typed) or (len(types) == 1 and re.search(number, last[0]))
+    if doubtful and not (_is_numbering(last) or is_remark(last[0])):
         text = quoted(" ".join(last[:20]))
         notes.append(f"{rows.place(above[-1])} holds numbers, but is taken as a header: {text}")
     _check_widths(rows, body, max([len(types), *map(len, headers)]))

@@ -99,6 +99,8 @@ def _find_delimiter(text: str, decimal: str | None) -> str:
     for mark in "\t;|":
         if mostly([mark in line.rstrip("\t") for line in body]):
             return mark
+    if mostly([line.endswith("\t") and is_number(line.strip()) for line in body]):
+        return "\t"  # the other columns are empty
     if mostly([bool(_ONE_WITH_BLANKS.fullmatch(line)) for line in body]):
         spaced = [" " in line for line in body]
         if any(spaced) and (not all(spaced) or (header and " " not in header)):
