@@ -6,11 +6,15 @@ import socket
 import time
 
 import dask
+import nbformat
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from pandas.testing import assert_frame_equal
 
 import fracfields as ff
+from fracfields.cli import main
+from fracfields.reproduce import catalog
 from fracfields.studies.dispatch import SCHEDULER_VARIABLE
 from fracfields.studies.sweep import SweepError, sweep
 
@@ -87,6 +91,45 @@ def test_an_address_where_no_scheduler_answers_is_named(monkeypatch):
         monkeypatch.setenv(SCHEDULER_VARIABLE, address)
         with pytest.raises(ConnectionError, match=f"no Dask scheduler answers at '{address}'"):
             sweep(lambda: 1)
+
+
+NOTEBOOK = """
+import os
+import fracfields as ff
+from fracfields.reproduce import Record
+
+def end(hurst):
+    return lambda rng: ff.fbm(16, hurst, rng=rng)[-1]
+
+def case(hurst, rng):
+    return {"end": end(hurst)(rng), "process": os.getpid()}
+
+table = ff.sweep(case, {"hurst": [0.3, 0.7]}, replicates=3, rng=seed)
+Record("tiny", globals()).table(table, "ends", "Where the paths end.")
+"""
+
+
+def test_reproduce_runs_a_notebooks_own_function_on_the_cluster(client, tmp_path, monkeypatch):
+    cells = [
+        nbformat.v4.new_markdown_cell("# A sweep"),
+        nbformat.v4.new_code_cell("seed = 4", metadata={"tags": ["parameters"]}),
+        nbformat.v4.new_code_cell(NOTEBOOK),
+    ]
+    (tmp_path / "notebooks").mkdir()
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "notebooks" / "tiny.ipynb")
+    monkeypatch.setattr(catalog, "root", lambda: tmp_path)
+    out = tmp_path / "results"
+    assert main(["reproduce", "--scheduler", client.scheduler.address, "--out", str(out)]) == 0
+
+    table = pd.read_csv(next(out.rglob("ends.csv")))
+    assert set(table.pop("process")) <= set(client.run(os.getpid).values())
+    serial = sweep(
+        lambda hurst, rng: {"end": ff.fbm(16, hurst, rng=rng)[-1]},
+        {"hurst": [0.3, 0.7]},
+        replicates=3,
+        rng=4,
+    )
+    assert_frame_equal(table, serial, rtol=1e-11)  # the file keeps twelve digits
 
 
 def test_a_worker_killed_midway_changes_nothing(client, maximum, tmp_path):
