@@ -12,20 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from fracfields.cli.files.data import FIELD_KINDS, KINDS, Data, printable
+from fracfields.cli.analysis import estimate_data, plot_data
+from fracfields.cli.files.data import KINDS, Data, printable
 from fracfields.cli.files.read import read_data
 from fracfields.cli.files.text import DELIMITERS
 from fracfields.cli.files.write import atomically, check_target
-from fracfields.estimators.fields import estimate_image, estimate_sheet
-from fracfields.estimators.hurst import METHODS, estimate_hurst
+from fracfields.estimators.hurst import METHODS
 from fracfields.estimators.result import HurstEstimate
-from fracfields.geometry.grid import Grid
 
 _READING = (
     *("column", "all_columns", "series_in", "worksheet"),
     *("delimiter", "decimal", "encoding", "skip_gaps"),
 )
-_PLOTTED = 4  # series, as in the scaling diagram
 
 
 def add_parser(subparsers: Any) -> None:
@@ -76,8 +74,10 @@ def run(arguments: argparse.Namespace) -> None:
     source = printable(str(file), 200) + (f", {data.names[0]}" if len(data.names) == 1 else "")
     for note in data.notes:
         print(f"fracfields estimate: warning: {note}", file=sys.stderr)
+    given = {"filter": arguments.filter, "scales": arguments.scales}
+    options = {name: value for name, value in given.items() if value is not None}
     try:
-        estimate = _estimate(data, arguments)
+        estimate = estimate_data(data, arguments.kind, arguments.method, **options)
     except (ValueError, TypeError) as error:
         raise ValueError(f"{source}: {_as_options(str(error))}") from None
 
@@ -94,28 +94,6 @@ def run(arguments: argparse.Namespace) -> None:
         print(report.encode(encoding, "backslashreplace").decode(encoding))
     if plot:
         _plot(plot, data, estimate)
-
-
-def _estimate(data: Data, arguments: argparse.Namespace) -> HurstEstimate:
-    given = {"filter": arguments.filter, "scales": arguments.scales}
-    options = {name: value for name, value in given.items() if value is not None}
-    kind, method = arguments.kind, arguments.method
-    if kind in FIELD_KINDS:
-        if method not in ("auto", "variations"):
-            raise ValueError(f"--method must be variations for --kind {kind}, got {method!r}")
-        if kind == "image" and "filter" in options:
-            raise ValueError("--kind image takes no --filter: it uses second differences")
-        estimator: Any = estimate_sheet if kind == "sheet" else estimate_image
-        fields = data.values[0] if len(data.values) == 1 else data.values
-        return estimator(fields, warn=False, **options)
-    if options and method == "auto":
-        raise ValueError("--filter and --scales need --method variations")
-    values: Any = data.values
-    if values.ndim == 2:
-        import pandas as pd
-
-        values = pd.DataFrame(values.T, columns=list(data.names), copy=False)
-    return estimate_hurst(values, kind=kind, method=method, warn=False, **options)
 
 
 def _as_options(message: str) -> str:
@@ -140,25 +118,13 @@ def _plot(path: Path, data: Data, estimate: HurstEstimate) -> None:
     import matplotlib
     from matplotlib.figure import Figure
 
-    from fracfields.plotting.fields import plot_field
     from fracfields.plotting.style import STYLE
 
-    settings = {**STYLE, "agg.path.chunksize": 10_000, "date.converter": "concise"}
-    with matplotlib.rc_context(settings), warnings.catch_warnings():
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
         figure = Figure(figsize=(10, 3.8))
         left, right = figure.subplots(1, 2)
-        if estimate.kind in FIELD_KINDS:
-            steps = tuple(count - 1 for count in data.values.shape[1:])
-            labels = {"xlabel": "axis 0 (steps)", "ylabel": "axis 1 (steps)"}
-            plot_field(data.values[0], Grid(steps, steps), ax=left, **labels)
-        else:
-            series = np.atleast_2d(data.values)[:_PLOTTED].T
-            left.plot(np.arange(len(series)) if data.times is None else data.times, series, lw=0.7)
-            left.set_xlabel(data.time_name or "step", parse_math=False)
-            left.set_ylabel(estimate.kind)
-        shown = data.names[: 1 if estimate.kind in FIELD_KINDS else _PLOTTED]
-        left.set_title(printable(", ".join(shown)), parse_math=False)
+        plot_data(data, estimate.kind, left)
         doubt = ": see the warnings" if estimate.warnings else ""
         estimate.plot(right).set_title(f"scaling diagram{doubt}")
         with atomically(path) as file:

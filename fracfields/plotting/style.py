@@ -55,6 +55,8 @@ STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 9,
     "legend.title_fontsize": 9,
+    "date.converter": "concise",
+    "agg.path.chunksize": 10_000,  # without it, a rough path of millions of steps cannot be drawn
     "image.cmap": "viridis",
 }
 

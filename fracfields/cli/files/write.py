@@ -103,7 +103,7 @@ def _plot(values: Array, kind: str, times: Array, title: str) -> bytes:
     series, picture = np.atleast_2d(values), io.BytesIO()
     if len(series) > _MOST_CURVES:
         title += f" (the first {_MOST_CURVES} of {len(series):,})"
-    with matplotlib.rc_context({**STYLE, "agg.path.chunksize": 10_000}):
+    with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=(8, 3.8))
         ax = figure.subplots()
         ax.plot(times, series[:_MOST_CURVES].T, linewidth=0.7)
