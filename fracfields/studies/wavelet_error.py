@@ -32,15 +32,20 @@ def missing_share(hurst: float, s: float, cut: Truncation) -> float:
     variances are continued as geometric series.
     """
     hurst, s = check_hurst(hurst), checks.real("s", s, 0, 1, "(]")
-    around = np.arange(-meyer.REACH, meyer.REACH + 1)
-    total = 0.0
-    for level in range(-MOST_LEVELS, MOST_LEVELS + 1):
-        shifts = np.union1d(around, around + math.floor(2.0**level * s))
-        squares = meyer.coefficients(level, shifts, s, hurst) ** 2
-        total += squares[~cut.keeps(level, shifts, s)].sum()
-        if abs(level) == MOST_LEVELS:
-            total += squares.sum() / math.expm1(math.log(4) * (hurst if level > 0 else 1 - hurst))
-    return float(total * meyer.normalization(hurst) ** 2 / s ** (2 * hurst))
+    levels, shifts, shares = _shares(hurst, s)
+    finest, coarsest = (shares[levels == level].sum() for level in (MOST_LEVELS, -MOST_LEVELS))
+    beyond = finest / (4**hurst - 1) + coarsest / (4 ** (1 - hurst) - 1)
+    return float(shares[~cut.keeps(levels, shifts, s)].sum() + beyond)
+
+
+@functools.lru_cache(maxsize=4)
+def _shares(hurst: float, s: float) -> tuple[Array, Array, Array]:
+    """The level, the shift and the share of the variance of every term that reaches s."""
+    around, every = np.arange(-meyer.REACH, meyer.REACH + 1.0), range(-MOST_LEVELS, MOST_LEVELS + 1)
+    groups = [np.union1d(around, around + math.floor(2.0**level * s)) for level in every]
+    levels, shifts = np.repeat(every, [len(k) for k in groups]).astype(float), np.hstack(groups)
+    terms = meyer.coefficients(levels, shifts, s, hurst) * meyer.normalization(hurst) / s**hurst
+    return levels, shifts, terms**2
 
 
 def uniform_errors(

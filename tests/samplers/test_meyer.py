@@ -1,3 +1,5 @@
+import math
+
 import mpmath
 import numpy as np
 import pytest
@@ -41,12 +43,24 @@ def defining_integral(j, k, s, hurst, kind):
     return quad(integrand, 0, 4 * EDGE * 2**j, limit=500, epsabs=1e-11)[0] / np.pi
 
 
-@pytest.mark.parametrize("kind", meyer.KINDS)
+@pytest.mark.parametrize("kind", ["mother", "father"])
 @pytest.mark.parametrize("hurst", [0.1, 0.5, 0.85])
 @pytest.mark.parametrize(("j", "k"), [(0, 0), (3, 5), (4, -2), (-3, 1), (-18, -1)])
 def test_coefficients_are_their_defining_integral(j, k, hurst, kind):
     wanted = defining_integral(j, k, 0.7, hurst, kind)
     assert meyer.coefficients(j, k, 0.7, hurst, kind) == pytest.approx(wanted, rel=1e-5, abs=3e-8)
+
+
+@pytest.mark.parametrize("hurst", [0.2, 0.8])
+def test_causal_coefficients_are_those_of_the_moving_average_kernel(hurst):
+    def up_to(end):
+        def wavelet(u):
+            return 2 * meyer.mother(4 * u - 1)
+
+        return quad(wavelet, -10, end, weight="alg", wvar=(0, hurst - 0.5), limit=500, epsabs=1e-6)
+
+    drawn = math.gamma(hurst + 0.5) * meyer.coefficients(2, 1, 0.7, hurst, "causal")
+    assert drawn == pytest.approx(up_to(0.7)[0] - up_to(0)[0], abs=1e-5)
 
 
 @pytest.mark.parametrize("hurst", [0.2, 0.8])

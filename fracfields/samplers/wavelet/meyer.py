@@ -9,6 +9,10 @@ Léger and Pontier is, up to the factor 1/2π of Parseval's identity,
 
 where Ψ is the fractional primitive, Ψ̂(ξ) = ψ̂(ξ) / (iξ |ξ|^(H-1/2)). So one table of Ψ serves
 every scale. The same holds for the father, with its primitive Φ.
+
+The kind "causal" is the mother with the one-sided primitive, ψ̂(ξ) / (iξ)^(H+1/2). Times Γ(H + 1/2),
+its coefficients are the b_jk of their section 2.2: those of the moving-average kernel
+(s - u)₊^(H-1/2) - (-u)₊^(H-1/2).
 """
 
 from __future__ import annotations
@@ -25,7 +29,7 @@ from fracfields.checks import Array
 REACH = 128
 """Tables run this far either side of the centre. Beyond, φ, ψ and Ψ are below 1e-10."""
 
-KINDS = ("mother", "father")
+KINDS = ("mother", "father", "causal")
 _PER_UNIT = 128  # table entries: cubic Hermite interpolation between them is right to 1e-8
 _NODES = 256  # of Gauss's rule on each piece of a spectrum: enough for exp(i REACH ξ)
 _EDGE = 2 * np.pi / 3
@@ -138,9 +142,9 @@ class _Table:
 
     def __init__(self, kind: str, hurst: float | None) -> None:
         order = 0.0 if hurst is None else hurst + 0.5
-        self._centre = 0.5 if kind == "mother" else 0.0
+        self._centre = 0.0 if kind == "father" else 0.5
         self._power, self._far = order - 1, 0.0  # beyond the table: far sign(x) |x|^power
-        if kind == "mother":
+        if kind != "father":
             frequencies, weights = _gauss(1, 2, 4)
             weights *= mother_spectrum(frequencies) * frequencies**-order
         elif hurst is None:
@@ -150,10 +154,11 @@ class _Table:
             frequencies, weights = _singular_gauss(order)
             weights *= father_spectrum(frequencies)
             self._far = scipy.special.gamma(2 - order) * np.sinc((1 - order) / 2) / 2
-        # Cosines for a wavelet, sines for a primitive. Splitting x into its whole and its
-        # fractional part turns the sums into a product of matrices.
+        # In quarter turns: a wavelet is a sum of cosines, and a two-sided primitive one of sines.
+        phase = order if hurst is None or kind == "causal" else 1
+        # Splitting x into its whole and its fractional part makes the sums a product of matrices.
         whole = np.exp(1j * np.outer(np.arange(-REACH, REACH + 1), frequencies))
-        whole *= weights / np.pi * (1 if hurst is None else -1j)
+        whole *= weights / np.pi * (-1j) ** phase
         part = np.exp(1j * np.outer(frequencies, np.arange(_PER_UNIT) / _PER_UNIT))
         values, slopes = (whole @ part).real, ((whole * 1j * frequencies) @ part).real
         self._spline = scipy.interpolate.CubicHermiteSpline(

@@ -88,7 +88,7 @@ class WaveletSampler(Sampler):
         checks.choice("series", series, ("tensor", "multiresolution"))
         self.truncation = cut = _truncation(series, len(where.shape), levels, shifts, window)
         require_memory(
-            48 * sum(where.shape) + 3 * where.size, f"the wavelet series on {where}", _FEWER
+            96 * sum(where.shape) + 3 * where.size, f"the wavelet series on {where}", _FEWER
         )
         super().__init__(model, where)
         axes = _axes(model, where)

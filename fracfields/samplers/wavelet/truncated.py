@@ -85,12 +85,13 @@ class TruncatedAxis(SeriesAxis):
         )
 
     def _block(self, index: Indices) -> Sparse:
-        values, columns = [], []
-        for level, shifts, start in zip(self._levels, self._shifts, self._starts, strict=True):
-            k, kept = self._cut.candidates(level, self.places[index])
-            values.append(kept * _standard(self, index, level, k, "mother"))
-            columns.append(start + np.searchsorted(shifts, k))
-        return self._sparse(np.hstack(values), np.hstack(columns))
+        pairs = [self._cut.candidates(level, self.places[index]) for level in self._levels]
+        shifts, kept = zip(*pairs, strict=True)
+        levels = np.repeat(self._levels, [k.shape[1] for k in shifts])
+        values = np.hstack(kept) * _standard(self, index, levels, np.hstack(shifts), "mother")
+        groups = zip(self._starts, self._shifts, shifts, strict=True)
+        columns = [start + np.searchsorted(known, k) for start, known, k in groups]
+        return self._sparse(values, np.hstack(columns))
 
 
 class FatherAxis(SeriesAxis):
@@ -118,7 +119,9 @@ def _cells(level: int, s: Array) -> Integers:
     return np.floor(2.0**level * s).astype(np.int64)
 
 
-def _standard(axis: SeriesAxis, index: Indices, level: int, shifts: Integers, kind: str) -> Array:
+def _standard(
+    axis: SeriesAxis, index: Indices, level: ArrayLike, shifts: Integers, kind: str
+) -> Array:
     """The coefficients at the points ``index``, scaled to the standard law."""
     hurst = axis.hurst[index, None] if axis.hurst.ndim else axis.hurst
     values = meyer.coefficients(level, shifts, axis.places[index, None], hurst, kind)
