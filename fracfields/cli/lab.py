@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
         checks.integer("port", arguments.port, 0, 65535)
     if not arguments.copy_only and importlib.util.find_spec("jupyterlab") is None:
         raise ValueError(
-            "JupyterLab is not installed: run pip install 'fracfields[lab]', "
+            "JupyterLab is not installed: run pip install jupyterlab, "
             "or pass --copy-only and open the notebooks in an editor of your own"
         )
     folder = arguments.folder.expanduser()

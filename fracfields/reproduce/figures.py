@@ -15,32 +15,36 @@ INLINE_BYTES = 80_000
 
 _INLINE_WIDTH = 1000
 _MOST_COLOURS = 50_000
+_FAITHFUL = 0.7  # the mean change of a channel, out of 255, from which a palette shows bands
 _THUMBNAIL = (560, 400)
 _DPI = 200
 _HEAVY = 20_000
 """The number of vertices from which an artist is a bitmap in the PDF."""
 
 
-def render(figure: Any) -> bytes:
+def settle(figure: Any) -> Any:
+    """Lay the figure out, and return the box around what it shows, in inches.
+
+    Layout costs more than drawing, and `savefig` would do it again for each file.
+    """
+    figure.set_dpi(_DPI)
+    figure.draw_without_rendering()
+    return figure.get_tightbbox().padded(0.1)
+
+
+def render(figure: Any, box: Any) -> bytes:
     """The figure as a PNG file that holds no date or version."""
     file = io.BytesIO()
-    figure.savefig(
-        file,
-        format="png",
-        dpi=_DPI,
-        bbox_inches="tight",
-        facecolor="white",
-        metadata={"Software": None},
-    )
+    _write(figure, box, file, "png", {"Software": None})
     return file.getvalue()
 
 
 def inline(png: bytes) -> tuple[str, bytes]:
     """The media type and bytes of a copy of at most `INLINE_BYTES`.
 
-    It is a PNG of 256 colours if that fits, as line drawings do, and otherwise a JPEG.
+    It is a PNG of 256 colours if that fits and is faithful, as for lines, and otherwise a JPEG.
     """
-    from PIL import Image
+    from PIL import Image, ImageChops, ImageStat
 
     image = Image.open(io.BytesIO(png)).convert("RGB")
     width = min(image.width // 2, _INLINE_WIDTH)
@@ -48,7 +52,8 @@ def inline(png: bytes) -> tuple[str, bytes]:
     # Finding a good palette is slow where there are many colours, and the PNG would not fit.
     if image.getcolors(_MOST_COLOURS) is not None:
         paletted = image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-        if len(data := _encode(paletted, "png")) <= INLINE_BYTES:
+        change = ImageStat.Stat(ImageChops.difference(image, paletted.convert("RGB"))).mean
+        if max(change) < _FAITHFUL and len(data := _encode(paletted, "png")) <= INLINE_BYTES:
             return "image/png", data
     while True:
         for quality in (90, 80, 70, 55):
@@ -58,7 +63,7 @@ def inline(png: bytes) -> tuple[str, bytes]:
         image.thumbnail((image.width * 0.85, image.height), Image.Resampling.LANCZOS)
 
 
-def save(figure: Any, png: bytes, folder: Path, name: str) -> None:
+def save(figure: Any, box: Any, png: bytes, folder: Path, name: str) -> None:
     """Write the PNG, the PDF and the data under figures/, and a small copy under thumbnails/."""
     from PIL import Image
 
@@ -77,12 +82,21 @@ def save(figure: Any, png: bytes, folder: Path, name: str) -> None:
                 artist.set_rasterized(True)
     # fontTools remarks on the dates in some of Matplotlib's own fonts as it embeds them.
     logging.getLogger("fontTools").setLevel(logging.ERROR)
-    figure.savefig(
-        folder / "figures" / f"{name}.pdf",
-        dpi=_DPI,
-        bbox_inches="tight",
-        metadata={"CreationDate": None, "Creator": "fracfields", "Producer": None},
-    )
+    metadata = {"CreationDate": None, "Creator": "fracfields", "Producer": None}
+    _write(figure, box, folder / "figures" / f"{name}.pdf", "pdf", metadata)
+
+
+def _write(figure: Any, box: Any, file: Any, kind: str, metadata: dict[str, Any]) -> None:
+    import matplotlib
+
+    # Under these settings, no engine means that the layout stays as `settle` left it.
+    with matplotlib.rc_context(
+        {"figure.constrained_layout.use": False, "figure.autolayout": False}
+    ):
+        figure.set_layout_engine(None)
+        figure.savefig(
+            file, format=kind, dpi=_DPI, bbox_inches=box, facecolor="white", metadata=metadata
+        )
 
 
 def _encode(image: Any, kind: str, **options: Any) -> bytes:

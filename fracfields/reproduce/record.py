@@ -72,9 +72,10 @@ class Record:
         import matplotlib.pyplot as plt
 
         self._add("figures", name, caption)
-        png = figures.render(figure)
+        box = figures.settle(figure)
+        png = figures.render(figure, box)
         if self._folder is not None:
-            figures.save(figure, png, self._folder, name)
+            figures.save(figure, box, png, self._folder, name)
         plt.close(figure)
         kind, picture = figures.inline(png)
         _show({kind: base64.b64encode(picture).decode(), "text/plain": f"<{name}>"}, figures=name)

@@ -182,7 +182,7 @@ def _check_scheduler(address: str) -> None:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError("--scheduler needs Dask: pip install 'fracfields[dask]'") from None
+        raise ValueError("--scheduler needs Dask: pip install distributed") from None
     try:
         with Client(address, set_as_default=False) as client:
             has_workers = bool(client.nthreads())

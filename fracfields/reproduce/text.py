@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import functools
 import html
 import numbers
 import re
@@ -62,14 +63,18 @@ def write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
     character beyond ASCII starts with a byte-order mark, without which Excel garbles it.
     """
     cells = [[_csv_cell(value) for value in row] for row in rows]
-    is_ascii = all(cell.isascii() for row in cells for cell in row)
+    is_ascii = all("".join(row).isascii() for row in cells)
     with path.open("w", encoding="ascii" if is_ascii else "utf-8-sig", newline="") as file:
         csv.writer(file).writerows(cells)
 
 
 def _csv_cell(value: Any) -> str:
-    if isinstance(value, float | np.floating):
+    if isinstance(value, (float, np.floating)):
         return "" if value != value else f"{value:z.12g}"
-    text = "" if value is None else str(value)
+    return "" if value is None else _disarmed(str(value))
+
+
+@functools.lru_cache(maxsize=256)  # a figure's data repeats its labels in every row
+def _disarmed(text: str) -> str:
     is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
     return f"'{text}" if is_formula and not _NUMBER.fullmatch(text) else text

@@ -172,7 +172,7 @@ def test_the_data_of_a_3d_plot_is_not_its_projection():
     axes.plot_surface(x, y, x * y)
     axes.plot([1, 2], [3, 4], [3, 8])
     axes.scatter([2], [5], [10])
-    figures.render(figure)
+    figures.settle(figure)
     data = data_of(figure)
     assert set(data.kind) == {"surface", "line", "points"}
     np.testing.assert_allclose(data.z, data.x * data.y)

@@ -212,11 +212,11 @@ def test_lab_overwrites_nothing(write_notebook, capsys):
 
 
 @pytest.mark.parametrize(
-    ("module", "arguments", "extra"),
-    [("jupyterlab", ["lab"], "lab"), ("distributed", ["reproduce", "--scheduler", "x"], "dask")],
+    ("module", "arguments"),
+    [("jupyterlab", ["lab"]), ("distributed", ["reproduce", "--scheduler", "x"])],
 )
-def test_a_missing_extra_is_named(write_notebook, monkeypatch, capsys, module, arguments, extra):
+def test_a_missing_extra_is_named(write_notebook, monkeypatch, capsys, module, arguments):
     write_notebook("a")
     monkeypatch.setitem(sys.modules, module, None)
     assert main(arguments) == 2
-    assert f"pip install 'fracfields[{extra}]'" in capsys.readouterr().err
+    assert f"pip install {module}" in capsys.readouterr().err
