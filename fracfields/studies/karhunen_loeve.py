@@ -13,13 +13,13 @@ from fracfields.checks import Array
 from fracfields.geometry.euclidean import Euclidean
 from fracfields.memory import require_memory
 from fracfields.models.base import Model, check_model
+from fracfields.samplers.roots import lower_root
 from fracfields.samplers.series.base import Series
 
 MOST_TERMS = 1000  # the work grows as the cube
 _SPARE_DEGREES = 96
 _SPARE_NODES = 64
 _ROUNDING = 1e-14  # of the largest eigenvalue
-_QUADRATURE = 1e-6  # likewise: a negative eigenvalue beyond this is the model's, and not the rule's
 
 
 class OrthogonalSeries(Series):
@@ -92,8 +92,9 @@ def karhunen_loeve(model: Model, terms: int, length: float = 1.0) -> KarhunenLoe
 
     This is Galerkin's method on the Legendre polynomials, in O(terms³). The integrals are split at
     the diagonal, where the covariance of a rough process is singular. For fBm with H ≥ 0.1 each
-    eigenvalue is right to 1e-6 of itself, or to rounding of the first. An eigenvalue under 1e-14 of
-    the first is rounding, and counts as 0.
+    eigenvalue is right to 1e-6 of itself, down to 1e-14 of the first, under which it counts as 0.
+    A kink elsewhere leaves errors of about 1e-4 of the first eigenvalue, and a jump, such as a step
+    in a Hurst function, about 1e-2.
 
     Parameters
     ----------
@@ -111,17 +112,13 @@ def karhunen_loeve(model: Model, terms: int, length: float = 1.0) -> KarhunenLoe
     terms, length = checks.integer("terms", terms, 1, MOST_TERMS), checks.positive("length", length)
     if check_model(model).domain not in (None, Euclidean(1)):
         raise ValueError(f"model must be a process on the line, got {model}")
-    model.check([0.0, length])
+    # Refuse what is no covariance, on points: below, a negative eigenvalue may be the quadrature's.
+    lower_root(model.covariance(np.linspace(0, length, 257)))
     degree = 7 * terms // 4 + _SPARE_DEGREES  # a wave needs π degrees
     nodes, weights = graded_rule(8 * degree // 5 + _SPARE_NODES)
     below = _moments(model, length, nodes, 0, degree)
     half = length * (np.array(list(_legendre(nodes, degree))) * weights) @ below.T
     values, vectors = scipy.linalg.eigh(half + half.T)
-    if values[0] < -_QUADRATURE * values[-1]:
-        raise ValueError(
-            f"the covariance must be positive semidefinite, and on [0, {length:g}] that of {model} "
-            f"has the eigenvalue {values[0]:.3g}: no such process exists"
-        )
     return KarhunenLoeve(model, length, *_leading(values, vectors, terms))
 
 

@@ -80,6 +80,15 @@ def test_sums_equal_the_direct_ones(count):
     )
 
 
+@pytest.mark.parametrize("count", [5, 67, 300])
+def test_sums_on_a_prime_number_of_steps(count):
+    coefficients = np.random.default_rng(count).standard_normal((2, 2 * count)).view(complex)
+    waves = np.exp(1j * np.pi / 67 * np.outer(np.arange(1, count + 1), np.arange(134)))
+    np.testing.assert_allclose(
+        periodic_sum(coefficients, 134), (coefficients @ waves).imag, 0, 1e-10
+    )
+
+
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [

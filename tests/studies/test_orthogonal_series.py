@@ -3,7 +3,12 @@ import pytest
 import scipy
 
 import fracfields as ff
-from fracfields.models.gamma import BrownianMotion, FractionalOU, GeneralizedOU
+from fracfields.models.gamma import (
+    BrownianMotion,
+    FractionalOU,
+    GeneralizedOU,
+    StationaryIncrements,
+)
 from fracfields.samplers.bessel import bessel_series
 from fracfields.samplers.series.expansions import trig_series
 from fracfields.studies import truncation
@@ -37,6 +42,20 @@ def test_fbm_eigenvalues_follow_the_second_order_asymptotics(hurst):
     eigenvalues = karhunen_loeve(ff.FBM(hurst), 60).eigenvalues[k - 1]
     frequencies = (constant / eigenvalues) ** (1 / (2 * hurst + 1)) / np.pi
     np.testing.assert_allclose(frequencies, k - 0.5 - shift, 0, 0.005)
+
+
+@pytest.mark.parametrize(
+    ("model", "tolerance"),
+    [
+        (StationaryIncrements(lambda t: np.minimum(t, 0.25)), 1e-4),
+        (ff.MBM(lambda t: np.where(t < 0.4, 0.5, 0.8)), 1e-2),
+    ],
+)
+def test_kinks_and_jumps_against_the_midpoint_rule(model, tolerance):
+    dense = np.linalg.eigvalsh(model.covariance((np.arange(600) + 0.5) / 600))[:-41:-1] / 600
+    np.testing.assert_allclose(
+        karhunen_loeve(model, 40).eigenvalues, dense, 0, tolerance * dense[0]
+    )
 
 
 def test_more_terms_leave_the_first_eigenvalues_and_signs_alone():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from fracfields.checks import Array
 
 Coefficients = NDArray[Any]  # real or complex, of shape (rows, N)
 
+_SHORT = 64  # below this, no length of a transform is slow
 _REACH = 8  # grid points on each side of an angle; the error is exp(-√2 π _REACH) = 4e-16
 _SHARPNESS = 1.5 * np.pi * _REACH
 
@@ -34,7 +36,18 @@ def periodic_sum(coefficients: Coefficients, period: int) -> Array:
         folded[:, 1 : count - whole + 1] += coefficients[:, whole:]
         folded[:, 0] = folded[:, period]
         spectrum = (folded[:, : half + 1] - folded[:, : half - 1 : -1].conj()) * -0.5j
-    return scipy.fft.irfft(spectrum, period, norm="forward")
+    if half < _SHORT or scipy.fft.next_fast_len(half) == half:
+        return scipy.fft.irfft(spectrum, period, norm="forward")
+    # At awkward lengths SciPy's real transform costs as much as a complex one. So take the even
+    # values as the real part, and the odd ones as the imaginary part, of one of half the length.
+    low, high = spectrum[:, :half], spectrum[:, :0:-1].conj()
+    packed = (low - high) * _twiddles(half) + low + high
+    return scipy.fft.ifft(packed, norm="forward", overwrite_x=True).view(np.float64)
+
+
+@functools.lru_cache(1)
+def _twiddles(half: int) -> Coefficients:
+    return 1j * np.exp(1j * np.pi / half * np.arange(half))
 
 
 class Interpolator:
