@@ -11,6 +11,7 @@ O(n (k³ + k log n)) work, and a field is one sparse triangular solve, in O(n k)
 
 from __future__ import annotations
 
+import copy
 import warnings
 from typing import Any
 
@@ -26,7 +27,7 @@ from fracfields.geometry.neighbours import coarse_to_fine, nearest_before
 from fracfields.geometry.norms import LqSpace
 from fracfields.geometry.space import Space
 from fracfields.memory import require_memory
-from fracfields.models.base import Model
+from fracfields.models.base import Model, check_model
 from fracfields.samplers.base import ApproximationWarning, Sampler
 from fracfields.samplers.probe import probe
 from fracfields.samplers.roots import lower_root
@@ -102,21 +103,37 @@ class FieldSimSampler(Sampler):
         self.noise_size = len(self.sites)
         first = min(first, self.noise_size)
         self.exact = first == self.noise_size
-        self._root = lower_root(model.covariance(self.sites[:first]))
-        self._recursion, self._deviations = _refinement(model, space, self.sites, neighbours, first)
-        self._check_stability(points[extra:])
+        self._near = nearest_before(space, self.sites, min(neighbours, first), first)
+        self._weigh()
 
-    def _check_stability(self, points: Array) -> None:
+    def with_model(self, model: Model) -> FieldSimSampler:
+        """The sampler of another model on the same space, with no new search for neighbours."""
+        if check_model(model).domain != self.model.domain:
+            raise ValueError(f"model must have the space {self.model.domain}, got {model}")
+        model.check(self.sites)
+        other = copy.copy(self)
+        Sampler.__init__(other, model, self.where)
+        with threads.at_most(self.workers):
+            other._weigh()
+        return other
+
+    def _weigh(self) -> None:
+        first = self.noise_size - len(self._near)
+        self._root = lower_root(self.model.covariance(self.sites[:first]))
+        self._recursion, self._deviations = _refinement(self.model, self.sites, self._near)
+        self._check_stability()
+
+    def _check_stability(self) -> None:
         """Warn if a trial field strays far beyond what the model's variance allows."""
         noise = np.random.default_rng(0).standard_normal((1, self.noise_size))
         field = np.empty((1, *self.shape))
         self._apply(noise, field)
-        if not np.abs(field).max() <= 10 * np.sqrt(self.model.variance(points).max()):
+        if not np.abs(field).max() <= 10 * np.sqrt(self.model.variance(self.sites).max()):
             warnings.warn(
                 f"the method 'fieldsim' is unstable for {self.model} on {self.where}: its errors "
                 "grow from point to point; take order='coarse_to_fine', or fewer neighbours",
                 ApproximationWarning,
-                stacklevel=5,
+                stacklevel=6,
             )
 
     def _apply(self, noise: Array, out: Array) -> None:
@@ -130,12 +147,12 @@ class FieldSimSampler(Sampler):
         # The transposed recursion gives the weight of every normal in the values at `index`.
         first, rows = len(self._root), np.empty((len(index), self.noise_size))
 
-        def weigh(part: slice) -> None:
+        def trace(part: slice) -> None:
             units = np.zeros((part.stop - part.start, self.noise_size))
             units[np.arange(len(units)), self._places[index[part]]] = 1.0
             rows[part] = _solve(self._recursion.T, units.T, lower=False).T
 
-        threads.each(weigh, threads.slices(len(index), threads.BLOCK // 64))
+        threads.each(trace, threads.slices(len(index), threads.BLOCK // 64))
         rows[:, :first] = rows[:, :first] @ self._root
         rows[:, first:] *= self._deviations
         return rows @ rows.T
@@ -171,65 +188,53 @@ def _arrange(space: Space, points: Array, fixed: int, order: str) -> tuple[Array
     return points[kept], rows[firsts[copies.ravel()]]
 
 
-def _refinement(
-    model: Model, space: Space, sites: Array, neighbours: int, first: int
-) -> tuple[Any, Array]:
-    """The matrix I - W of all the weights w, and σ for each of the sites from ``first`` on."""
-    count = len(sites)
-    neighbours = min(neighbours, first)
-    near = nearest_before(space, sites, neighbours, first)
+def _refinement(model: Model, sites: Array, near: Indices) -> tuple[Any, Array]:
+    """The matrix I - W of all the weights w, and σ for the last sites: those listed in ``near``."""
+    count, size = len(sites), near.shape[1] + 1
+    first = count - len(near)
     groups = np.column_stack([near, np.arange(first, count)])
     entries, deviations = np.ones(groups.shape), np.empty(len(groups))
+    coordinates = sites.T.copy()
 
     def condition(part: slice) -> None:
-        x = sites[groups[part]]
-        weights, deviations[part] = _regress_last(model.kernel(x[:, :, None], x[:, None]))
-        entries[part, :-1] = -weights
+        # The groups run along the fastest axis, so that every array operation has long rows.
+        x = np.moveaxis(coordinates.take(groups[part].T, axis=1), 0, -1)
+        covariances = np.zeros((size, size, x.shape[1]))
+        for top in range(0, size, 4):
+            rows = slice(top, top + 4)
+            covariances[rows, : top + 4] = model.kernel(x[rows, None], x[None, : top + 4])
+        weights, deviations[part] = _regress_last(covariances)
+        entries[part, :-1] = -weights.T
 
-    threads.each(condition, threads.slices(len(groups), (neighbours + 1) ** 2))
-    starts = np.append(np.arange(first), first + (neighbours + 1) * np.arange(len(groups) + 1))
+    threads.each(condition, threads.slices(len(groups), size**2 // 4))
+    starts = np.append(np.arange(first), first + size * np.arange(len(groups) + 1))
     columns = np.append(np.arange(first), groups)
     parts = np.append(np.ones(first), entries), columns.astype(np.intc), starts.astype(np.intc)
     return scipy.sparse.csr_array(parts, shape=(count, count)).tocsc(), deviations
 
 
 def _regress_last(covariances: Array) -> tuple[Array, Array]:
-    """In each matrix of a stack, the weights and residual deviation of the last variable.
+    """The weights and the residual deviation of the last variable, in each of many groups.
+
+    The groups run along the last axis, and only the lower triangles are read.
 
     A neighbour that has no variance, or that nearer ones determine, gets the weight zero. They
     determine it if what they leave of its variance is rounding, or a millionth of the variance of
     its difference from the last. In a smooth field such a neighbour would get a huge weight.
     """
-    size = covariances.shape[1]
-    variances = covariances.diagonal(0, 1, 2)
-    differences = variances + variances[:, -1:] - 2 * covariances[:, -1]
-    floors = 16 * np.finfo(float).eps * size * variances + 1e-6 * differences * (variances > 0)
-    try:
-        roots = np.linalg.cholesky(covariances + (floors == 0)[:, None] * np.eye(size))
-        roots *= floors[:, None] > 0
-        regular = ((roots.diagonal(0, 1, 2) ** 2 > floors) | (floors == 0)).all()
-    except np.linalg.LinAlgError:
-        regular = False
-    if not regular:
-        roots = _semidefinite_roots(covariances, floors)
-    pivots = roots.diagonal(0, 1, 2)
-    inverses = np.divide(1, pivots, out=np.zeros_like(floors), where=pivots > 0)
-    weights = roots[:, -1, :-1].copy()
+    size, variances = len(covariances), covariances.diagonal().T
+    differences = variances + variances[-1] - 2 * covariances[-1]
+    floors = 16 * np.finfo(float).eps * size * variances + 1e-6 * differences
+    roots, inverses = np.zeros_like(covariances), np.zeros_like(floors)
+    for j in range(size):  # Cholesky's recursion
+        column = covariances[j:, j] - np.einsum("ikb,kb->ib", roots[j:, :j], roots[j, :j])
+        for group in np.flatnonzero(~(column[0] >= -1e-8 * variances[j])):
+            triangle = np.tril(covariances[:, :, group])
+            lower_root(triangle + np.tril(triangle, -1).T)  # refuses it, unless this is rounding
+        np.power(column[0], -0.5, out=inverses[j], where=column[0] > np.maximum(floors[j], 0))
+        roots[j:, j] = column * inverses[j]
+    weights = roots[-1, :-1]
     for j in range(size - 2, -1, -1):
-        weights[:, j] *= inverses[:, j]
-        weights[:, :j] -= weights[:, j, None] * roots[:, j, :j]
-    return weights, pivots[:, -1]
-
-
-def _semidefinite_roots(covariances: Array, floors: Array) -> Array:
-    """Cholesky's recursion on a whole stack, with a zero column for a pivot under its floor."""
-    roots = np.zeros_like(covariances)
-    doubtful = np.zeros(len(roots), dtype=bool)
-    for j in range(roots.shape[1]):
-        column = covariances[:, j:, j] - np.einsum("bik,bk->bi", roots[:, j:, :j], roots[:, j, :j])
-        doubtful |= ~(column[:, 0] >= -1e-8 * covariances[:, j, j])
-        sound = column[:, 0] > floors[:, j]
-        roots[sound, j:, j] = column[sound] / np.sqrt(column[sound, :1])
-    for number in np.flatnonzero(doubtful):  # this refuses a covariance that is indefinite
-        roots[number] = lower_root(covariances[number])
-    return roots
+        weights[j] *= inverses[j]
+        weights[:j] -= weights[j] * roots[j, :j]
+    return weights, roots[-1, -1]

@@ -106,6 +106,16 @@ def test_one_seed_gives_one_result():
     assert np.array_equal(sampler.sample(40, rng=5), other.sample(40, rng=5))
 
 
+def test_another_model_reuses_the_neighbours():
+    (model, points), other = CASES[3], PoweredExponential(0.2, SPHERE)
+    sampler = fieldsim(model, points, exact_points=5)
+    before, fresh = sampler.sample(rng=1), fieldsim(other, points, exact_points=5)
+    assert np.array_equal(sampler.with_model(other).sample(rng=1), fresh.sample(rng=1))
+    assert np.array_equal(sampler.sample(rng=1), before)
+    with pytest.raises(ValueError, match="model must have the space Sphere"):
+        sampler.with_model(ff.FBM(0.3))
+
+
 @dataclass(frozen=True)
 class Boxcar(Model):
     def kernel(self, x, y):
