@@ -52,6 +52,8 @@ def test_whittle_minimises_the_plain_sum_over_all_frequencies(hurst, steps):
 
     estimate = estimate_hurst(x, kind="noise", method="whittle", warn=False)
     assert abs(estimate.hurst - minimum(deviance).x) < estimate.stderr / 100
+    for end in estimate.interval:
+        assert 2 * len(k) * (deviance(end) - deviance(estimate.hurst)) == pytest.approx(3.84, 0.02)
 
 
 @pytest.mark.parametrize("steps", [31, 600, 1500])

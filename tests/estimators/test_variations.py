@@ -62,6 +62,12 @@ def test_error_bars_and_the_test_of_fit_are_calibrated(hurst, options):
     assert np.mean(estimate.fit_pvalue < 0.1) == pytest.approx(0.1, abs=0.04)
 
 
+def test_the_regression_is_unbiased_on_short_paths():
+    # Uncorrected, the logarithms of the few coarse terms would lower it by about 0.02.
+    found = variations(ff.fbm(40, 0.5, size=4000, rng=16), scales=(1, 4)).hurst
+    assert found.mean() == pytest.approx(0.5, abs=4 * found.std() / np.sqrt(4000))
+
+
 def test_error_bars_allow_for_a_varying_amplitude():
     amplitude = np.exp(3 * np.linspace(0, 1, 2049))  # triples the variance of the estimate
     assert_honest(variations(amplitude * ff.fbm(2048, 0.4, size=500, rng=4), scales=3), 0.4)
