@@ -18,7 +18,7 @@ from typing import Any
 
 import nbformat
 import papermill
-from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import ensure_event_loop
 from papermill.parameterize import parameterize_notebook
@@ -30,6 +30,16 @@ CELL_TIMEOUT = 3600
 """The seconds after which a cell is taken to hang."""
 
 _KERNELSPEC = {"display_name": "Python 3", "language": "python", "name": "python3"}
+# This Python, with no module of the current directory on its path.
+_KERNEL = [
+    sys.executable,
+    "-P",
+    "-m",
+    "ipykernel",
+    "-f",
+    "{connection_file}",
+    "--InteractiveShellApp.ignore_cwd=True",
+]
 
 
 class NotebookError(Exception):
@@ -146,21 +156,17 @@ class Execution:
             environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
 
         class Manager(AsyncKernelManager):
+            kernel_spec = KernelSpec(argv=_KERNEL, **_KERNELSPEC)  # never one of the user's
+
             async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
                 execution._manager = self
-                # With no folders to search, "python3" is the Python that is running now.
-                self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
                 self.connection_file = str(scratch / "kernel.json")
                 if sys.platform != "win32" and len(os.fsencode(scratch)) < 90:
                     # Socket files open no port, for which parallel kernels could race.
                     self.transport, self.ip = "ipc", str(scratch / "socket")
-                arguments = [
-                    *options.pop("extra_arguments", ()),
-                    "--InteractiveShellApp.ignore_cwd=True",
-                ]
                 with (scratch / "kernel.log").open("wb") as log:
                     options.update(env=environment, stdout=log, stderr=log)
-                    await super().start_kernel(extra_arguments=arguments, **options)
+                    await super().start_kernel(**options)
 
         return Manager
 
