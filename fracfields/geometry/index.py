@@ -155,10 +155,17 @@ class IncrementForm:
         return None
 
     def _worst_weights(self, power: float) -> Array:
-        matrix, scales = self._matrix(power)
-        flows = scipy.linalg.eigh(matrix, subset_by_index=(0, 0))[1][:, 0] / scales
-        count = len(self._kernel)
-        weights = np.bincount(self._ends, flows, count) - np.bincount(self._starts, flows, count)
+        """The weights of unit norm with the largest sum, unless rounding hides it; then others."""
+        count, powers = len(self._kernel), self._kernel**power
+        powers -= powers.mean(axis=0)
+        powers -= powers.mean(axis=1, keepdims=True)
+        values, vectors = scipy.linalg.eigh(powers, subset_by_index=(count - 1, count - 1))
+        weights = vectors[:, 0] - vectors.mean()
+        if values[0] < _FAINT:
+            matrix, scales = self._matrix(power)
+            flows = scipy.linalg.eigh(matrix, subset_by_index=(0, 0))[1][:, 0] / scales
+            gains, losses = (np.bincount(at, flows, count) for at in (self._ends, self._starts))
+            weights = gains - losses
         largest = np.abs(weights).max()
         first = np.argmax(np.abs(weights) > (1 - 1e-6) * largest)  # whatever breaks the tie
         return weights / np.copysign(largest, weights[first])

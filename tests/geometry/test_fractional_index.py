@@ -80,6 +80,11 @@ def test_the_index_is_where_an_eigenvalue_changes_sign(count, seed):
     )
 
 
+def test_the_weights_are_the_plain_ones_and_a_faint_violation_has_some_too():
+    assert negative_type(square(2), 1.5).weights == pytest.approx([1, -1, 1, -1])
+    assert 0 < negative_type(square(2), 1 + 1e-8).excess < 1e-6
+
+
 def test_a_kernel_need_not_be_a_metric():
     assert negative_type(ff.Euclidean(1).distances([0, 1, 1, 5]) ** 2)
     assert negative_type(np.zeros((3, 3)))
