@@ -171,7 +171,11 @@ class RingCellSampler(StableSampler):
         every = kernel_of(model.space, model.alpha, points, model.exponents(points), resolution)
         wedge = Refiner(points, every.gaps, every.resolution).sphere(spokes)
         self._cost = len(wedge.volumes) * spokes
-        require_memory(16 * self._cost, f"a moving average on {where}", "take a lower resolution")
+        require_memory(
+            16 * self._cost + 6 * spokes**2,
+            f"a moving average on {where}",
+            "take a lower resolution",
+        )
         x, y, heights = wedge.centres.T
         turned = np.outer(np.exp(1j * where.angles), x + 1j * y).ravel()
         centres = np.column_stack([turned.real, turned.imag, np.tile(heights, spokes)])

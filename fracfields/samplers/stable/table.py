@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -40,12 +39,7 @@ def stable_sampler(
         return SubGaussianSampler(model, make_gaussian(model.gaussian, where, method, **options))
     kind = _kind(model, where, width)
     checks.choice("method", method, ("auto", kind.method))
-    known = list(inspect.signature(kind).parameters)[2:]
-    if unknown := [name for name in options if name not in known]:
-        raise TypeError(
-            f"method {kind.method!r} has no option {', '.join(unknown)} on these points; "
-            f"its options are: {', '.join(known) or 'none'}"
-        )
+    checks.options(kind, options)
     return kind(model, where, **options)
 
 
