@@ -6,8 +6,8 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from cycler import cycler
 from matplotlib.colors import to_hex
+from matplotlib.rcsetup import cycler
 
 from fracfields import checks
 
