@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from fracfields import checks, threads
 from fracfields.checks import Array
 from fracfields.memory import require_memory
-from fracfields.samplers.noise import Streams, fresh_generator
+from fracfields.samplers.noise import Streams, unseeded_generator
 
 _SMALL = 2**12  # up to this many normals, setting up streams and threads costs more than it saves
 
@@ -44,14 +44,17 @@ class NoiseMap(ABC):
         never changes the result.
         """
         count = 1 if size is None else checks.integer("size", size, 0)
-        generator = fresh_generator() if rng is None else checks.generator(rng)
-        if count * self.noise_size <= _SMALL:
-            fields = self._run(
-                count, lambda _, noise: generator.standard_normal(out=noise), workers
-            )
-        else:
+        generator = unseeded_generator() if rng is None else checks.generator(rng)
+        if count * self.noise_size > _SMALL:
             streams = Streams(generator)
             fields = self._run(count, lambda rows, noise: streams.fill(noise, rows.start), workers)
+        elif workers is None and self._mean is None and 0 < count * math.prod(self.shape) <= _SMALL:
+            fields = np.empty((count, *self.shape))  # as below, with the least overhead for a loop
+            self._apply(generator.standard_normal((count, self.noise_size)), fields)
+        else:
+            fields = self.transform(
+                generator.standard_normal((count, self.noise_size)), workers=workers
+            )
         return fields[0] if size is None else fields
 
     def transform(self, noise: ArrayLike, *, workers: int | None = None) -> Array:
@@ -74,12 +77,8 @@ class NoiseMap(ABC):
         """Make ``count`` fields, block by block, from the noise that ``fill`` writes."""
         cost = max(self.noise_size, math.prod(self.shape))
         workers = self.workers if workers is None else checks.integer("workers", workers)
-        small = count * cost <= _SMALL
-        if not small:
-            floats = count * math.prod(self.shape) + 3 * cost
-            require_memory(
-                floats, f"drawing {count:,} of shape {self.shape}", "draw fewer at a time"
-            )
+        floats = count * math.prod(self.shape) + 3 * cost
+        require_memory(floats, f"drawing {count:,} of shape {self.shape}", "draw fewer at a time")
         out = np.empty((count, *self.shape))
 
         def block(rows: slice) -> None:
@@ -87,11 +86,8 @@ class NoiseMap(ABC):
             fill(rows, noise)
             self._apply(noise, out[rows])
 
-        if small and count:
-            block(slice(0, count))
-        else:
-            with threads.at_most(workers), threads.serial_blas:
-                threads.each(block, threads.slices(count, min(cost, threads.BLOCK // self._batch)))
+        with threads.at_most(workers), threads.serial_blas:
+            threads.each(block, threads.slices(count, min(cost, threads.BLOCK // self._batch)))
         if self._mean is not None:
             out += self._mean
         return out

@@ -32,6 +32,8 @@ class HalfNoiseMap(IncrementMap):
         self.steps = steps
         self._length = n = 2 * scipy.fft.next_fast_len((steps + 1) // 2, real=True)
         self._sines = hurst >= 0.5
+        # The same routines as scipy.fft's, without a dispatch that costs as much as a short path's.
+        self._transform = scipy.fftpack.dst if self._sines else scipy.fftpack.dct
         deviations = np.zeros(n + 1)
 
         def tabulate(part: slice) -> None:
@@ -54,7 +56,7 @@ class HalfNoiseMap(IncrementMap):
         rank = self._remainder.rank
         rows = np.zeros((rank, self._length))
         self._remainder.add(np.eye(rank), rows)
-        spectra = (scipy.fft.dst if self._sines else scipy.fft.dct)(rows, type=2, norm="ortho")
+        spectra = self._transform(rows, 2, norm="ortho")
         return np.stack([spectra[: rank // 2, 0::2], spectra[rank // 2 :, 1::2]])
 
     def increments(self, noise: Array) -> Array:
@@ -64,8 +66,7 @@ class HalfNoiseMap(IncrementMap):
             flat = rows.reshape(-1)
             flat[0::2] += even.reshape(-1)
             flat[1::2] += odd.reshape(-1)
-        transform = scipy.fft.dst if self._sines else scipy.fft.dct
-        rows = transform(rows, type=3, norm="ortho", overwrite_x=True)
+        rows = self._transform(rows, 3, norm="ortho", overwrite_x=True)
         if self._spectra is None:
             self._remainder.add(extra, rows)
         return rows[:, : self.steps]

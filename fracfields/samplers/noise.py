@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import os
 from typing import Any
@@ -30,9 +31,17 @@ def _generator(entropy: bytes) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))  # NumPy's fastest
 
 
-def fresh_generator() -> np.random.Generator:
-    """A generator seeded by the system. ``default_rng()`` takes as long as a short path."""
+@functools.lru_cache(1)
+def _unseeded(process: int) -> np.random.Generator:
     return _generator(os.urandom(16))
+
+
+def unseeded_generator() -> np.random.Generator:
+    """A private generator seeded by the system, anew in each process, for calls with no ``rng``.
+
+    Making one for each call would take a third as long as drawing a short path.
+    """
+    return _unseeded(os.getpid())
 
 
 class Streams:

@@ -1,5 +1,9 @@
 """The methods circulant and halfnoise, and the shortcuts built on them."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import scipy
@@ -136,3 +140,16 @@ def test_workers_never_change_the_result(model, steps, size):
     ]
     assert np.array_equal(draws[0], draws[1])
     assert np.array_equal(draws[0], draws[2])
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_forked_processes_draw_different_unseeded_paths():
+    code = """import os, fracfields as ff
+ff.fbm(8, 0.7)
+child = os.fork()
+os.write(1, f"{ff.fbm(8, 0.7)[-1]} ".encode())
+if child:
+    os.wait()
+"""
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert len(set(run.stdout.split())) == 2
