@@ -168,12 +168,14 @@ class SteinSampler(Sampler):
     def __init__(self, model: FBM, where: Grid) -> None:
         super().__init__(model, where)
         diagonal = math.hypot(*where.length)
+        if min(where.spacing) < 1e-100 * diagonal:  # its square would near the end of the floats
+            raise ValueError(f"length must give steps above 1e-100 of the diagonal, got {where}")
         kernel, self._field, self._axes = _embed(model.hurst, where)
         self.reach = kernel.reach
         self.noise_size = self._field.noise_size + 2
         self._scale = diagonal**model.hurst / math.sqrt(2)
         slope = diagonal**model.hurst * math.sqrt(1 - kernel.deficit)
-        self._ramps = [slope * axis / diagonal for axis in where.axes]
+        self._ramps = [axis / diagonal * slope for axis in where.axes]
 
     def _apply(self, noise: Array, out: Array) -> None:
         self._field.apply(noise[:, :-2], out.transpose(0, *(1 + axis for axis in self._axes)))

@@ -54,6 +54,16 @@ def test_exact_on_large_and_singular_grids(model, radius):
     assert sampler.error() < 1e-10
 
 
+def test_exact_far_out_on_the_hyperboloid_where_coordinates_blur_the_spokes():
+    grid = PolarGrid(Hyperbolic(2), 10, 7, 200.0)
+    radii, angles = np.repeat(grid.radii, 7), np.tile(grid.angles, 10)
+    across = np.outer(np.sinh(radii), np.sinh(radii)) * np.sin((angles[:, None] - angles) / 2) ** 2
+    distances = 2 * np.arcsinh(np.sqrt(np.sinh((radii[:, None] - radii) / 2) ** 2 + across))
+    wanted = (radii[:, None] ** 0.6 + radii**0.6 - distances**0.6) / 2
+    found = ff.make_sampler(ff.FBM(0.3, grid.space), grid).covariance()
+    assert np.allclose(found, wanted, rtol=0, atol=1e-10)
+
+
 def test_brownian_motion_on_the_sphere_sums_to_a_constant_over_antipodes():
     sampler = ff.make_sampler(ff.FBM(0.5, Sphere(2)), PolarGrid(Sphere(2), 40, 64))
     fields = sampler.sample(size=20, rng=3)

@@ -86,6 +86,8 @@ def test_noise_stays_in_proportion_on_prime_and_thin_grids():
 
 
 def test_refusals():
+    with pytest.raises(ValueError, match="length must give steps above"):
+        ff.make_sampler(ff.FBM(0.3), ff.Grid((4, 4), (1.0, 1e-200)), "stein")
     with pytest.raises(TooLargeError, match=r"'stein'.*GiB"):
         ff.make_sampler(ff.FBM(0.3), ff.Grid((10**6, 10**6)), "stein")
     for model, grid in [(ff.FBM(0.3), ff.Grid(8)), (ff.FBSheet((0.3, 0.3)), ff.Grid((4, 4)))]:
