@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -39,7 +40,8 @@ class MBM(Model):
     ----------
     hurst
         A function of the coordinates: ``lambda t: ...`` on the line, ``lambda x, y: ...`` on the
-        plane. It is called on arrays if it takes them, and otherwise point by point.
+        plane. It is called on arrays if it then gives one value a point, and otherwise point by
+        point. Its value at a point must not depend on the other points.
     """
 
     hurst: Callable[..., Any]
@@ -70,15 +72,22 @@ class MBM(Model):
                 f"hurst must take one argument for each of the points' {x.shape[1]} coordinate(s), "
                 f"got {self.hurst!r}"
             )
-        self.exponents(x)
+        together = self.exponents(x)
+        for row in (0, len(x) // 2, -1):
+            if abs((alone := self.exponents(x[row])) - together[row]) > 1e-6:
+                raise ValueError(
+                    f"hurst must depend on a point's own coordinates alone, got {together[row]} "
+                    f"at {x[row].tolist()} among the other points, and {alone} without them"
+                )
         return x
 
     def exponents(self, x: Array) -> Array:
         """h at checked points of shape (..., dim)."""
-        columns = x.reshape(-1, x.shape[-1]).T.copy()
-        try:
-            values = np.broadcast_to(self.hurst(*columns), columns.shape[1])
-        except (TypeError, ValueError):  # written for scalars, with `if` or `math`
+        columns = x.reshape(-1, x.shape[-1]).T
+        values: Any = np.empty(())
+        with contextlib.suppress(TypeError, ValueError):  # written for scalars, with `if` or `math`
+            values = np.asarray(self.hurst(*columns.copy()))
+        if values.shape != columns.shape[1:]:  # a constant, or a norm that took in all the points
             values = np.array([self.hurst(*point) for point in columns.T.tolist()])
         if values.dtype.kind not in "iuf" or values.ndim != 1:
             raise TypeError(f"hurst must return one real number a point, got {values[0]!r}")

@@ -59,9 +59,17 @@ def test_functions_written_for_scalars_work():
     np.testing.assert_allclose(scalar.covariance(ff.Grid(8)), arrays.covariance(ff.Grid(8)))
 
 
+@pytest.mark.parametrize("reduce", [np.linalg.norm, np.mean, np.max])
+def test_a_reduction_over_the_coordinates_is_taken_point_by_point(reduce):
+    points = ff.Grid((2, 3), 0.5).points
+    actual = ff.MBM(lambda x, y: 0.2 + 0.3 * reduce([x, y])).exponents(points)
+    np.testing.assert_allclose(actual, 0.2 + 0.3 * reduce(points, axis=1))
+
+
 @pytest.mark.parametrize(
     ("hurst", "error", "message"),
     [
+        (lambda t: np.linspace(0.3, 0.8, len(t)), ValueError, "own coordinates alone, got 0.8"),
         (lambda t: 0.5 + t, ValueError, r"in \[0, 1\], got 1.5 at the point \[1.0\]"),
         (lambda t: np.where(t == 0.5, np.nan, 0.5), ValueError, r"got nan at the point \[0.5\]"),
         (lambda x, y: 0.5, ValueError, "one argument for each"),
