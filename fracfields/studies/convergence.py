@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _DEFAULT_STEPS = {1: (16, 32, 64, 128, 256, 512), 2: (2, 4, 8, 16)}
+_EXACT = 1e-13  # a relative error below this is rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +143,11 @@ def convergence_study(
 
     cells = np.prod(np.meshgrid(*(np.diff(a, prepend=0.0) for a in axes), indexing="ij"), 0).ravel()
     l2 = np.array([level.l2_error(fine.root, cells) for level in levels])
+    if l2.min() <= _EXACT * np.abs(fine.root).max():
+        raise ValueError(
+            f"there is no order to fit: on {sizes[l2.argmin()]} steps the interpolated draw of "
+            f"{model} already equals the fine one"
+        )
     fit = -np.linalg.pinv(np.vander(np.log(sizes), 2))[0]  # order = fit @ log(errors)
     maximum, stderr, places, order_stderr = _maximum_error(fine, levels, samples, generator, fit)
     names = ["max_place"] if dim == 1 else ["max_place_x", "max_place_y"]
@@ -240,9 +246,9 @@ def _maximum_error(
         noise = rng.standard_normal((part.stop - part.start, len(points))).T.copy()
         fields = scipy.linalg.blas.dtrmm(1.0, fine.root.T, noise.T, side=1).T
         for number, level in enumerate(levels):
-            gap = np.abs(level.gap(fields, noise))
-            where[number, part] = gap.argmax(axis=0)
-            squares[number, part] = gap.max(axis=0) ** 2
+            gap = np.abs(level.gap(fields, noise).T, order="C")
+            where[number, part] = largest = gap.argmax(axis=1)
+            squares[number, part] = gap[np.arange(len(gap)), largest] ** 2
     means = squares.mean(axis=1)
     # The delta method. Levels share their samples, so the order takes their joint variation.
     influence = squares / (2 * means[:, None] * np.sqrt(samples))

@@ -118,6 +118,7 @@ def test_an_adaptive_mesh_on_a_plane_with_a_linear_function_is_uniform():
         (ff.FBM(0.5), {"samples": 1}, "samples"),
         (ff.FBM(0.5), {"mesh": "adaptive"}, "MBM"),
         (ff.FBM(0.5, ff.Euclidean(3)), {}, "line or the plane"),
+        (ff.MBM(lambda t: 1), {"coupling": "nested", **SMALL}, "no order to fit"),
         (ff.MBM(lambda t: 0.5), {"mesh": "adaptive"}, "varies"),
         (ff.MBM(lambda t: np.where(t < 0.3, 0.5, 0.8)), {"mesh": "adaptive"}, "jumps at 0.3"),
     ],
