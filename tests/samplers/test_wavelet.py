@@ -31,8 +31,15 @@ def test_the_default_draws_fbm(hurst, steps):
 def test_the_default_draws_the_sheet(hurst, steps):
     sampler = wavelet(ff.FBSheet(hurst), ff.Grid(steps, length=(2.0, 0.01)))
     assert sampler.error() < 1e-3
+    assert sampler.error(of="increments") < 2e-3
+    assert sampler.noise_size < 3e7
+
+
+def test_a_larger_sheet_gives_up_a_level_and_a_digit_of_its_increments():
+    sampler = wavelet(ff.FBSheet((0.3, 0.3)), ff.Grid((1024, 1024)))
+    assert sampler.error() < 1e-3
     assert sampler.error(of="increments") < 0.02
-    assert sampler.noise_size < 1e7
+    assert sampler.noise_size <= 2**25
 
 
 @pytest.mark.parametrize(
@@ -153,7 +160,7 @@ def test_the_multiresolution_sheet_is_a_product_of_projections():
     ("model", "where", "options"),
     [
         (SHEET, ff.Grid((4, 4)), MULTI),
-        (ff.FBSheet((0.05, 0.05)), ff.Grid((512, 512)), {}),
+        (ff.FBSheet((0.05, 0.05)), ff.Grid((1024, 1024)), {}),
         (ff.FBM(0.02), [0.1, 0.1 + 1e-16, *np.linspace(0.2, 1, 99)], {}),
     ],
 )

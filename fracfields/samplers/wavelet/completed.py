@@ -42,8 +42,8 @@ _LOG4 = math.log(4)
 class CompletedAxis(SeriesAxis):
     """The levels from `COARSEST` to `finest`, and both remainders.
 
-    If ``frugal``, an axis of more than 256 steps stops a level earlier. That is for sheets, whose
-    axes multiply their numbers of normals.
+    If ``frugal``, an axis of more than 256 steps stops a level earlier. That is for large sheets,
+    whose axes multiply their numbers of normals.
 
     Attributes
     ----------

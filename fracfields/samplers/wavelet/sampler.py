@@ -33,6 +33,7 @@ from fracfields.samplers.wavelet.truncated import FatherAxis, TruncatedAxis, Tru
 TOLERANCE = 1e-3
 """With ``levels`` left out, an `error` above this is warned of."""
 
+_FRUGAL_ABOVE = 2**25  # normals: a sheet of 512² steps has a little fewer
 _FEWER = "take fewer points, or fewer levels"
 _Axis = tuple[Array, float | Array]  # the points along it, and the exponent or one a point
 
@@ -49,6 +50,7 @@ class WaveletSampler(Sampler):
         N: sum the levels |j| <= N and nothing else, as the note does. Level 0 is the scale of the
         domain. By default the tensor series is completed instead: summed to a little below the
         spacing of the points, with all finer and all very coarse levels added in law.
+        The increments' error is then about 0.1 %, but up to 2 % on sheets larger than 512².
     shifts, window
         M and L: a level keeps |k| <= M and, from j = 0 on, |2^j s - k| <= L. Both are 8 by
         default, and need ``levels`` in the tensor series.
@@ -93,9 +95,7 @@ class WaveletSampler(Sampler):
         super().__init__(model, where)
         axes = _axes(model, where)
         if cut is None:
-            factors: Sequence[Sequence[SeriesAxis]] = [
-                [CompletedAxis(*axis, frugal=len(axes) > 1) for axis in axes]
-            ]
+            factors: Sequence[Sequence[SeriesAxis]] = [_completed(axes)]
         elif series == "tensor":
             every = range(-cut.levels, cut.levels + 1)
             factors = [[TruncatedAxis(*axis, cut, every) for axis in axes]]
@@ -213,6 +213,14 @@ def _axes(model: Model, where: Layout) -> list[_Axis]:
     if isinstance(model, MBM):
         return [(lines[0], model.exponents(lines[0][:, None]))]
     return list(zip(lines, axis_exponents(model, len(lines)), strict=True))
+
+
+def _completed(axes: Sequence[_Axis]) -> Sequence[SeriesAxis]:
+    """The axes of the default series. A sheet of too many normals gives up its last level."""
+    maps = [CompletedAxis(*axis) for axis in axes]
+    if len(maps) > 1 and math.prod(axis.noise_size for axis in maps) > _FRUGAL_ABOVE:
+        return [CompletedAxis(*axis, frugal=True) for axis in axes]
+    return maps
 
 
 def _multiresolution(axes: Sequence[_Axis], cut: Truncation) -> list[Sequence[SeriesAxis]]:
