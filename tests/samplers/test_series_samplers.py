@@ -167,6 +167,31 @@ def test_a_wrong_sign_is_refused_with_its_condition(model, message):
         ff.make_sampler(model, ff.Grid(8), "trig", terms=1)
 
 
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (Stationary(lambda t: np.exp(-t) + (t == 0)), "continuous at 0 .* got 2 there .* limit 1"),
+        (StationaryIncrements(lambda t: t**0.4 + 0.01 * (t > 0)), "continuous at 0"),
+        (OddPart(lambda t: np.sqrt(1.5 - t)), "finite at positive lags, got nan at 1.5"),
+    ],
+)
+def test_a_gamma_that_has_no_series_is_refused(model, message):
+    with pytest.raises(ValueError, match=message):
+        ff.make_sampler(model, ff.Grid(8), "trig")
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        FractionalOU(0.001),
+        StationaryIncrements(lambda t: -1 / np.log(t / 20)),
+        Stationary(lambda t: np.exp(-1e9 * t)),
+    ],
+)
+def test_a_steep_gamma_is_no_jump(model):
+    assert trig_series(model, 8).variances[1] > 0
+
+
 @pytest.mark.parametrize("method", ["trig", "bessel"])
 def test_bad_arguments_are_named(method):
     model, grid = ff.FBM(0.3), ff.Grid(4)

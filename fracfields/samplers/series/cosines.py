@@ -43,17 +43,15 @@ def cosine_coefficients(gamma: Callable[..., Any], terms: int, length: float = 1
     >>> (cosine_coefficients(lambda t: t, 3)[1::2] * np.pi**2).round(6)
     array([-4.      , -0.444444])
     """
-    return coefficients_and_error(gamma, terms, length)[0]
+    return coefficients_and_error(functools.partial(evaluate, gamma), terms, length)[0]
 
 
-def coefficients_and_error(
-    gamma: Callable[..., Any], terms: int, length: float
-) -> tuple[Array, float]:
-    """`cosine_coefficients`, and an estimate from above of their absolute error."""
+def coefficients_and_error(profile: _Function, terms: int, length: float) -> tuple[Array, float]:
+    """`cosine_coefficients` of a function of arrays, and an estimate from above of their error."""
     terms, length = checks.integer("terms", terms), checks.positive("length", length)
     require_memory(40 * terms, f"computing {terms:,} coefficients", "take fewer terms")
     panels = scipy.fft.next_fast_len(max(terms, _LEAST_PANELS), real=True)
-    values, error = _panel_values(lambda u: evaluate(gamma, u / panels * length), panels)
+    values, error = _panel_values(lambda u: profile(u / panels * length), panels)
     nodes, weights, _ = _rule()
     phases = np.pi / panels * np.arange(terms + 1)
     total = np.zeros(terms + 1)

@@ -90,6 +90,7 @@ def trig_series(model: Model, terms: int, length: float = 1.0) -> TrigSeries:
     ------
     ValueError
         If a variance would be negative. The message names the part of condition (⋆) that fails.
+        Also if γ jumps at 0, which no coefficient sees.
     """
     terms, length = checks.integer("terms", terms), checks.positive("length", length)
     require_memory(10 * terms, f"a series of {terms:,} terms", "take fewer terms")
@@ -116,6 +117,7 @@ def trig_series(model: Model, terms: int, length: float = 1.0) -> TrigSeries:
 def _variances(model: GammaModel, terms: int, length: float) -> Array:
     reach = 2 * length if model.form == "C" else length
     coefficients, error = coefficients_and_error(model.profile, max(terms, _LEAST_CHECKED), reach)
+    _check_continuity(model, reach)
     coefficients[np.abs(coefficients) <= error] = 0.0
     variances = coefficients * (-0.5 if model.form == "A" else 1.0)
     variances[0] = coefficients[0] / 2 if model.form == "B" else 0.0
@@ -128,6 +130,19 @@ def _variances(model: GammaModel, terms: int, length: float) -> Array:
             "If it is a covariance all the same, the method 'cholesky' draws it"
         )
     return np.abs(variances[: terms + 1])
+
+
+def _check_continuity(model: GammaModel, reach: float) -> None:
+    """Refuse a nugget: a γ that settles, as the lag shrinks, on another value than γ(0)."""
+    zero, limit, tiny, small, far = model.profile(reach * np.array([0, 1e-60, 1e-30, 1e-6, 1]))
+    jump = abs(limit - zero)
+    # A formula that cancels is wrong at the tiniest lags too, but still near γ(0) at small ones.
+    settled = abs(tiny - limit) < 1e-4 * jump and abs(small - zero) > jump / 2
+    if settled and jump > 1e-6 * max(abs(zero), abs(far)):
+        raise ValueError(
+            f"gamma must be continuous at 0 for a series, got {zero:g} there and the limit "
+            f"{limit:g}: the jump is white noise, which the method 'cholesky' draws"
+        )
 
 
 def _broken_condition(model: GammaModel, reach: float, k: int) -> str:
