@@ -1,7 +1,8 @@
 """Drawing a field piece by piece along its first axis, in memory that does not grow.
 
-The field is made in pages whose lengths depend on the sampler alone, each from its own stream of
-normals. Chunks are cut from the pages, so how they are cut changes no bit of the field.
+The field is made in pages whose lengths depend on the sampler and the number of fields alone, each
+from its own stream of normals. Chunks are cut from the pages, so how they are cut changes no bit of
+the field.
 """
 
 from __future__ import annotations
@@ -18,6 +19,8 @@ from fracfields.memory import require_memory
 from fracfields.samplers.base import ApproximationWarning
 from fracfields.samplers.noise import Streams
 from fracfields.samplers.recursion import Recursion
+
+_HELD = 64 * threads.BLOCK  # the values that the pages of all the fields share
 
 
 def _row_size(maps: Sequence[Recursion]) -> int:
@@ -36,8 +39,13 @@ def working_size(maps: Sequence[Recursion]) -> int:
 
 
 def groups(maps: Sequence[Recursion], count: int) -> list[slice]:
-    """Cut ``count`` fields into the groups that share a `Cursor`."""
-    return threads.slices(count, _block_size(maps) * -(-maps[0].steps // maps[0].block))
+    """Cut ``count`` fields into the groups that share a `Cursor`.
+
+    A group's page has a fixed size. So many long fields go in wide groups, with few rows a page.
+    """
+    size = _block_size(maps)
+    blocks = min(-(-maps[0].steps // maps[0].block), _HELD // max(count * size, 1))
+    return threads.slices(count, size * max(blocks, 1))
 
 
 class Cursor:
@@ -118,10 +126,10 @@ class Stream:
         self._count = 1 if size is None else size
         self._shape = tuple(axis.steps + 1 for axis in maps)
         self._warned = self._broken = False
-        page = min(threads.BLOCK, maps[0].steps + maps[0].block)
-        held = max(page, math.prod(self._shape[1:]) * (maps[0].states + maps[0].block))
+        pages = min(self._count * threads.BLOCK, _HELD)
+        rows = self._count * (maps[0].states + maps[0].block)
         require_memory(
-            2 * self._count * held + working_size(maps),
+            2 * (pages + rows * math.prod(self._shape[1:])) + working_size(maps),
             f"streaming {self._count:,} with rows of shape {self._shape[1:]}",
             "take fewer or shorter rows; the first axis is the one that may be long",
         )

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import fracfields as ff
 from fracfields.models.liouville import Liouville, LiouvilleSheet
+from fracfields.samplers import streaming
 from fracfields.samplers.streaming import Cursor
 
 CASES = [
@@ -94,6 +95,17 @@ def test_memory_does_not_grow(model, steps, count):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 6e6  # 16 MB were read
+
+
+def test_many_long_paths_share_their_pages(monkeypatch):
+    monkeypatch.setattr(streaming, "_HELD", 2**18)
+    stream = ff.make_sampler(ff.FBM(0.7), ff.Grid(10**9, 10**9), "ou").stream(1000, rng=9)
+    tracemalloc.start()
+    paths = stream.read(301)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2e7  # a page for each path would take 500 MB
+    assert paths[:, -1].var() == pytest.approx(300**1.4, rel=4 * np.sqrt(2 / 1000))
 
 
 def test_an_interrupted_stream_does_not_go_on_with_a_gap(monkeypatch):
