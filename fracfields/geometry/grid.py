@@ -84,6 +84,8 @@ class Grid(Layout):
         sides = tuple(checks.positive("length", side) for side in checks.one_or_many(length))
         if not counts:
             raise ValueError(f"steps must hold at least one integer, got {steps!r}")
+        if math.prod(count + 1 for count in counts) > np.iinfo(np.intp).max:
+            raise ValueError(f"steps must give few enough points to be numbered, got {steps!r}")
         if len(sides) not in (1, len(counts)):
             raise ValueError(
                 f"length must be one number, or one for each of {len(counts)} axes, got {length!r}"
