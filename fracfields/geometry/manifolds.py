@@ -242,10 +242,9 @@ class ProjectivePlane(Space):
     """The real projective plane: lines through the origin of R³, at the angle between them.
 
     A point is a unit vector, and -x is the same point as x. Istas (2.8.6) gives the sphere's index,
-    1, but it is 1/2. The crease of the distance at π/2 adds to the Legendre coefficients of d^β a
-    term of order l^(-3/2) and alternating sign, which outgrows the negative term of order
-    l^(-1 - β) for every β > 1/2. At β = 1/2 the negative term is the larger one in the limit, and
-    the coefficients are negative as far as they have been computed (degree 2000).
+    1, but it is 1/2: the Legendre coefficients of d^β are alternating sums, whose terms decrease
+    while β <= 1/2, and whose last term decides the sign at high degrees otherwise. The notebook
+    ``istas/2_fractional_index`` has the proof.
     """
 
     @property

@@ -12,6 +12,7 @@ from fracfields.geometry.finite import FiniteMetric
 from fracfields.geometry.index import fractional_index, negative_type
 from fracfields.geometry.manifolds import Hyperbolic, ProjectivePlane, Sphere
 from fracfields.geometry.norms import LqSpace
+from fracfields.geometry.quadrature import graded_rule
 
 
 def square(diagonal):
@@ -124,6 +125,30 @@ def test_the_projective_plane_has_index_one_half():
     table = scipy.special.eval_legendre(degrees, np.cos(angles)) * np.sin(angles) * (1 + nodes)
     assert (table @ (weights * angles ** ProjectivePlane().index) < 0).all()
     assert (table @ (weights * angles ** (ProjectivePlane().index + 0.1)) > 0).any()
+
+
+@pytest.mark.parametrize("degree", [2, 4, 10, 400])
+def test_the_steps_of_the_proof_for_the_projective_plane(degree):
+    zeros = np.arccos(scipy.special.roots_gegenbauer(degree - 1, 1.5)[0][::-1][: degree // 2])
+    edges, (nodes, weights) = np.append(0, zeros), graded_rule(1)
+    angles = edges[:-1, None] + np.diff(edges)[:, None] * nodes
+    weights, sines = np.diff(edges)[:, None] * weights, np.sin(angles)
+    u = sines**1.5 * scipy.special.eval_gegenbauer(degree - 1, 1.5, np.cos(angles))
+    legendre = scipy.special.eval_legendre(degree, np.cos(angles))
+
+    def arches(power):
+        return (weights * angles ** (power - 1) * np.sqrt(sines) * u).sum(axis=1)
+
+    def coefficient(power):
+        return (2 * degree + 1) * (weights * angles**power * sines * legendre).sum()
+
+    factor = -(2 * degree + 1) / (degree * (degree + 1))
+    for power in (0.5, 1.5):
+        assert coefficient(power) == pytest.approx(factor * power * arches(power).sum(), rel=1e-6)
+    sizes = arches(0.5) * (-1) ** np.arange(degree // 2)
+    assert (np.diff(sizes, append=0) < 0).all()
+    if degree == 400:  # the limit 2β (π/2)^(β - 3/2), which at β = 3/2 is neared like 1 / degree
+        assert degree**1.5 * coefficient(1.5) == pytest.approx(3, abs=4 / degree)
 
 
 def test_graphs_and_trees():
