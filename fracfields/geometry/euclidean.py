@@ -19,8 +19,8 @@ def euclidean_distance(x: Array, y: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Euclidean(Space):
-    """The space R^dim with its usual norm. Its fractional index is 2."""
+class NormedSpace(Space):
+    """The space R^dim with the distance of some norm."""
 
     dim: int
 
@@ -34,6 +34,11 @@ class Euclidean(Space):
     @property
     def origin(self) -> Array:
         return np.zeros(self.dim)
+
+
+@dataclass(frozen=True)
+class Euclidean(NormedSpace):
+    """The space R^dim with its usual norm. Its fractional index is 2."""
 
     @property
     def index(self) -> float:

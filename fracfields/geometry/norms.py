@@ -10,31 +10,22 @@ import numpy as np
 
 from fracfields import checks
 from fracfields.checks import Array
-from fracfields.geometry.space import Space
+from fracfields.geometry.euclidean import NormedSpace
 
 
 @dataclass(frozen=True)
-class LqSpace(Space):
+class LqSpace(NormedSpace):
     """The space R^dim with the norm (Σ |x_i|^q)^(1/q), for q from 1 to inf.
 
     Its fractional index is q while q is at most 2. For larger q it is 1 in the plane, and 0 from
     dimension 3 on, where no fractional field exists at all (Istas, 2.8.3). On the line it is 2.
     """
 
-    dim: int
     q: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "dim", checks.integer("dim", self.dim))
+        super().__post_init__()
         object.__setattr__(self, "q", checks.real("q", self.q, 1, math.inf, "[]"))
-
-    @property
-    def ambient(self) -> int:
-        return self.dim
-
-    @property
-    def origin(self) -> Array:
-        return np.zeros(self.dim)
 
     @property
     def index(self) -> float:
