@@ -141,8 +141,10 @@ class FiniteMetric(Space):
 
 def _edge_lengths(edges: Iterable[Sequence[float]]) -> dict[tuple[int, int], float]:
     """The length of the shortest edge between i and j, for each pair i < j that has one."""
-    if not isinstance(edges, Iterable):
-        raise TypeError(f"edges must be a list of (i, j) or (i, j, length), got {edges!r}")
+    if not isinstance(edges, Iterable) or isinstance(edges, dict):  # its values would be lost
+        raise TypeError(
+            f"edges must be a list of (i, j) or (i, j, length), got {reprlib.repr(edges)}"
+        )
     lengths: dict[tuple[int, int], float] = {}
     for number, edge in enumerate(edges):
         parts = checks.one_or_many(edge)

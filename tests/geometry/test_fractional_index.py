@@ -164,6 +164,11 @@ def test_graphs_and_trees():
         ff.FBM(0.5001, cycle)
 
 
+def test_a_dictionary_of_lengths_is_not_read_as_edges_of_length_one():
+    with pytest.raises(TypeError, match=r"list of \(i, j\) or \(i, j, length\)"):
+        FiniteMetric.from_edges({(0, 1): 2.0})
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
