@@ -147,8 +147,9 @@ def test_the_steps_of_the_proof_for_the_projective_plane(degree):
         assert coefficient(power) == pytest.approx(factor * power * arches(power).sum(), rel=1e-6)
     sizes = arches(0.5) * (-1) ** np.arange(degree // 2)
     assert (np.diff(sizes, append=0) < 0).all()
-    if degree == 400:  # the limit 2β (π/2)^(β - 3/2), which at β = 3/2 is neared like 1 / degree
-        assert degree**1.5 * coefficient(1.5) == pytest.approx(3, abs=4 / degree)
+    if degree == 400:  # the limit 2β (π/2)^(β - 3/2) at β = 3/2, and the cusp's term of next order
+        cusp = 2**3.5 * math.gamma(1.75) / math.gamma(-0.75) / degree
+        assert (degree + 0.5) ** 1.5 * coefficient(1.5) == pytest.approx(3 + cusp, abs=1e-4)
 
 
 def test_graphs_and_trees():
