@@ -72,11 +72,14 @@ class FractionalStableModel(StableModel):
     def _refuse(self, region: str) -> ValueError:
         space = self.space or "Euclidean space"
         index = 2.0 if self.space is None else self.space.index
+        theorem = "3.6"
         if index is not None and self.alpha * self.hurst > index * (1 + _SLACK):
             why = (
                 f"no fractional stable field exists where alpha * hurst exceeds the fractional "
                 f"index, {index:.10g}"
             )
+        elif isinstance(self.space, Euclidean | None) and self.hurst > max(1, 1 / self.alpha):
+            why, theorem = "no fractional stable field exists beyond max(1, 1/alpha)", "3.3"
         else:
             why = (
                 "SubGaussianStable reaches half the fractional index, and MeasureDefiniteStable "
@@ -84,7 +87,7 @@ class FractionalStableModel(StableModel):
             )
         return ValueError(
             f"hurst must be in {region} for {type(self).__name__} with alpha = {self.alpha:g} on "
-            f"{space}, got {self.hurst}: {why} (Istas, Theorem 3.6)"
+            f"{space}, got {self.hurst}: {why} (Istas, Theorem {theorem})"
         )
 
 

@@ -313,3 +313,23 @@ def test_oversized_jobs_are_refused(kind):
         ff.make_sampler(model, ff.Grid((10**6, 10**6)))
     with pytest.raises(TooLargeError):
         ff.make_sampler(model, LINE).sample(10**12)
+
+
+@pytest.mark.parametrize(
+    ("space", "points"),
+    [
+        (ff.Euclidean(2), [[1000, 0], [1000, 0.1]]),
+        (ff.Sphere(2), ff.Sphere(2).exp([[1, 0], [1, 1e-5]])),
+        (ff.Hyperbolic(2), ff.Hyperbolic(2).exp([[15, 0]])),
+    ],
+)
+def test_too_few_cuts_are_warned_of(space, points):
+    model = MeasureDefiniteStable(alpha=1, hurst=0.7, space=space)
+    with pytest.warns(ff.ApproximationWarning, match="take more cuts") as caught:
+        ff.make_sampler(model, points)
+    assert caught[0].filename == __file__
+
+
+def test_no_other_model_is_offered_where_no_field_exists():
+    with pytest.raises(ValueError, match=r"no fractional stable field exists beyond max"):
+        MeasureDefiniteStable(alpha=1.5, hurst=1.2)

@@ -8,6 +8,7 @@ the same way act as one, so on the line, the circle and a tree a finite sum is e
 from __future__ import annotations
 
 import functools
+import warnings
 from abc import abstractmethod
 from typing import Any
 
@@ -20,12 +21,15 @@ from fracfields.geometry.finite import FiniteMetric
 from fracfields.geometry.grid import Layout
 from fracfields.geometry.manifolds import Hyperbolic, Sphere
 from fracfields.geometry.quadrature import mean_projection, spread_directions
+from fracfields.geometry.space import Space
 from fracfields.memory import require_memory
 from fracfields.models.stable import MeasureDefiniteStable
+from fracfields.samplers.base import ApproximationWarning
 from fracfields.samplers.stable.base import KernelMatrix, StableSampler, stable_norm
 from fracfields.samplers.stable.variates import stable_factor, symmetric_stable
 
 _MERGED = 128  # up to this many points, hyperplanes that act alike are looked for and joined
+_COARSE = 0.05  # the error of distances, as a share of the largest, that is warned of
 
 
 class CutSampler(StableSampler):
@@ -124,7 +128,8 @@ class HyperplaneCuts(CutSampler):
     """From dimension 2 on: finitely many evenly spread hyperplanes stand for all, in O(n cuts).
 
     The field is then exactly the model's for a distance that counts these hyperplanes. It is
-    constant on the cells into which they cut the space.
+    constant on the cells into which they cut the space. It warns if they miss even the large
+    distances, as they do for a small or remote cluster and far out in hyperbolic space.
 
     Parameters
     ----------
@@ -136,7 +141,7 @@ class HyperplaneCuts(CutSampler):
     def __init__(self, model: MeasureDefiniteStable, where: Layout, *, cuts: int = 2**14) -> None:
         super().__init__(model, where)
         cuts = checks.integer("cuts", cuts)
-        points = model.check(where)
+        places = points = model.check(where)
         require_memory((8 * points.shape[1] + _MERGED) * cuts, f"{cuts:,} cuts", "take fewer cuts")
         space = model.space or Euclidean(points.shape[1])
         assert isinstance(space, Euclidean | Sphere | Hyperbolic)
@@ -162,6 +167,24 @@ class HyperplaneCuts(CutSampler):
         sides = functools.partial(_sides, points, normals)
         self._matrix = KernelMatrix(sides, len(points), len(self._measures))
         self._cost = len(points) + len(self._measures)
+        if (error := self._coarseness(space, places)) > _COARSE:
+            warnings.warn(
+                f"{cuts:,} cuts are too few for these points of {space}: the distances that they "
+                f"measure are off by {error:.0%} of the largest; take more cuts",
+                ApproximationWarning,
+                stacklevel=4,
+            )
+
+    def _coarseness(self, space: Space, points: Array) -> float:
+        """The relative error of the large distances, among a few points and from the origin."""
+        rows = np.unique(np.linspace(0, len(points) - 1, 12).astype(np.intp))
+        sides, some = self._matrix.rows(rows), points[rows]
+        between = np.array([np.abs(sides - row) @ self._measures for row in sides])
+        pairs = (
+            (between, space.metric(some[:, None], some)),
+            (sides @ self._measures, space.metric(some, space.origin)),
+        )
+        return max(np.abs(found - true).max() / (true.max() or 1.0) for found, true in pairs)
 
     def _sum(self, masses: Array) -> Array:
         return self._matrix.apply(masses)
