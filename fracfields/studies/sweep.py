@@ -50,6 +50,9 @@ def sweep(
         - a dict, for one column a key. Where values are 1-D arrays, the case gets a row for each
           entry, and numbers beside them are repeated: so one call can draw a whole batch;
         - or a 1-D array, a list of dicts or a DataFrame, for several rows.
+
+        A named tuple, or a Series with names for its entries, counts as a dict. An index that has
+        a name becomes a column.
     parameters
         Maps each name to a list of values. Give a dict instead of the list to label values: the
         table shows the key, and ``function`` gets the value, as in
@@ -201,8 +204,15 @@ def _rows(result: Any) -> list[_Row]:
 
     if result is None:
         raise TypeError("the function must return a number, a dict or a table, got None")
+    if isinstance(result, pd.Series) and any(result.index.names):
+        result = result.to_frame("value" if result.name is None else result.name)
     if isinstance(result, pd.DataFrame):
-        return result.to_dict("records")
+        named = [name for name in result.index.names if name and name not in result.columns]
+        return (result.reset_index(named) if named else result).to_dict("records")
+    if isinstance(result, pd.Series) and result.index.inferred_type == "string":
+        result = result.to_dict()
+    elif hasattr(result, "_asdict"):
+        result = result._asdict()
     if isinstance(result, list) and all(isinstance(row, Mapping) for row in result):
         return [dict(row) for row in result]
     columns = dict(result) if isinstance(result, Mapping) else {"value": result}

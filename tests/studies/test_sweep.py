@@ -1,3 +1,4 @@
+import collections
 import itertools
 import multiprocessing
 import sys
@@ -157,3 +158,14 @@ def test_a_scheduler_without_dask_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ImportError, match="pip install distributed"):
         sweep(lambda: 1)
+
+
+def test_the_names_in_a_result_are_kept():
+    def columns(result):
+        return sweep(lambda: result).to_dict("list")
+
+    pair = collections.namedtuple("Pair", "low high")(1, 2)
+    assert columns(pair) == columns(pd.Series(pair._asdict())) == {"low": [1], "high": [2]}
+    by_lag = pd.Series([3, 4], pd.Index([5, 6], name="lag"))
+    assert columns(by_lag) == columns(by_lag.to_frame("value")) == {"lag": [5, 6], "value": [3, 4]}
+    assert columns(pd.Series([3, 4])) == {"value": [3, 4]}
