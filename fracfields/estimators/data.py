@@ -37,12 +37,16 @@ class Batch:
 
 @dataclass(frozen=True)
 class Series:
-    """Checked series, one a row. Row i has the increments ``increments[i] * 2**exponents[i]``."""
+    """Checked series, one a row. Row i has the increments ``increments[i] * 2**exponents[i]``.
+
+    ``index`` is the pandas index along which time runs, if there is one.
+    """
 
     increments: Array
     exponents: Array
     kind: str
     batch: Batch
+    index: Any = None
 
     @property
     def steps(self) -> int:
@@ -92,10 +96,14 @@ def as_series(values: Any, kind: str, axis: int | None) -> Series:
         rows = np.diff(rows, axis=1)
         if (straight := np.flatnonzero(np.ptp(rows, axis=1) <= 4 * precision)).size:
             raise ValueError(
-                f"values lie on a straight line{batch.where(straight[0])}, up to rounding: their "
-                "increments are constant, so they have no Hurst exponent"
+                f"values lie on a straight line{batch.where(straight[0])}, or their increments "
+                "vary by no more than the rounding of their type, so they have no Hurst exponent"
             )
-    return Series(rows, exponents, kind, batch)
+    return Series(rows, exponents, kind, batch, values.axes[axis] if _is_pandas(values) else None)
+
+
+def _is_pandas(values: Any) -> bool:
+    return hasattr(values, "isna") and hasattr(values, "axes")
 
 
 def as_numbers(values: Any, keep_level: bool = False) -> tuple[Array, float]:
@@ -105,7 +113,7 @@ def as_numbers(values: Any, keep_level: bool = False) -> tuple[Array, float]:
     """
     if values is None:
         raise TypeError("values must be an array of real numbers, got None")
-    if hasattr(values, "isna") and hasattr(values, "index"):
+    if _is_pandas(values):
         _check_pandas(values)
     if np.ma.is_masked(values):
         place = tuple(int(i) for i in np.argwhere(np.ma.getmaskarray(values))[0])
@@ -132,6 +140,11 @@ def as_numbers(values: Any, keep_level: bool = False) -> tuple[Array, float]:
 def _check_pandas(values: Any) -> None:
     """Name the first column that holds no numbers, or the label of the first missing entry."""
     for name, column in values.items() if hasattr(values, "columns") else ():
+        if column.dtype.kind in "Mm":
+            raise TypeError(
+                f"values in column {name!r} must be real numbers, got times; choose the other "
+                f"columns, or make this one the index with set_index({name!r})"
+            )
         if column.dtype.kind not in "biuf":
             checks.real_array(f"values in column {name!r}", column.dropna().to_numpy())
     missing = np.argwhere(np.asarray(values.isna()))

@@ -11,10 +11,11 @@ import scipy
 
 from fracfields.checks import Array
 from fracfields.estimators import profile
-from fracfields.estimators.data import Batch, by_rows
+from fracfields.estimators.data import Batch, Series, by_rows
 from fracfields.estimators.diagram import QUANTILE, ScalingDiagram
 from fracfields.estimators.result import Notice
 from fracfields.estimators.spectral import Spectrum
+from fracfields.estimators.times import index_notes
 from fracfields.estimators.variations import tail
 
 LEVEL = 0.001
@@ -24,6 +25,8 @@ _EVIDENCE = 6.0  # of deviance: the other reading of the data is 20 times as lik
 _STRAYS = 0.02  # among many true series, fewer than this share reach that by chance
 _MARGIN = 0.01  # an estimate this near to 0 or 1 is at the bound
 _NAMED = 5  # series in a message
+_AROUND = np.r_[-34:-2, 3:35]  # the lags that an outlier is compared with; it touches nearer ones
+_WEIGHTY = 1.5  # an outlier with this share of the energy, over √n, moves H by about its error
 
 _IS_NOISE = "If the values are increments or a stationary series, pass kind='noise'."
 _IS_PATH = "If the values are a path (levels or running sums), pass kind='path'."
@@ -113,7 +116,10 @@ def kind_notices(spectrum: Spectrum, kind: str, batch: Batch) -> list[Notice]:
     other = profile.minimise(spectrum.deviance(1 if kind == "path" else -1))[3]
     message = {
         "path": f"The values were given as a path, but they look like noise. {_IS_NOISE}",
-        "noise": f"The values were given as noise, but they look like a path. {_IS_PATH}",
+        "noise": (
+            f"The values were given as noise, but they look like a path. {_IS_PATH} Noise about a "
+            "trend looks so too; method='variations' ignores a smooth one."
+        ),
     }[kind]
     evidence = given - other
     flagged = evidence > _EVIDENCE
@@ -122,6 +128,45 @@ def kind_notices(spectrum: Spectrum, kind: str, batch: Batch) -> list[Notice]:
     if kind == "path" and (high < 5 * _MARGIN).any():  # both readings contain white noise
         flagged |= (high < 5 * _MARGIN) & _near_zero(best, spectrum.pools.stderr(best))
     return notice("kind", flagged, batch, lambda _: message)
+
+
+def time_notices(series: Series) -> list[Notice]:
+    """Notices where the times of a pandas object are out of order or uneven."""
+    rows = tuple(range(len(series.increments)))
+    notes = index_notes(series.index)
+    return [Notice("times", f"{note[0].upper()}{note[1:]}.", rows) for note in notes]
+
+
+def outlier_notices(series: Series) -> list[Notice]:
+    """A notice where a single second difference stands out, and is large enough to matter.
+
+    An outlier adds a flat spectrum, which the test of one power law hardly sees. Comparing it with
+    its neighbours tells it from a variance that changes.
+    """
+
+    def largest(rows: Array) -> Array:
+        squares = np.diff(rows) ** 2
+        count, place, peak = squares.shape[1], squares.argmax(axis=1), squares.max(axis=1)
+        around = place[:, None] + _AROUND
+        inside = (around >= 0) & (around < count)
+        near = np.take_along_axis(squares, around.clip(0, count - 1), 1).mean(axis=1, where=inside)
+        size = np.sqrt(peak / np.maximum(near, np.finfo(float).eps ** 2 * peak))
+        # Student's test at every place. Neighbours are correlated, so each counts for half.
+        pvalue = 2 * count * scipy.special.stdtr(inside.sum(axis=1) / 2, -size)
+        matters = peak > _WEIGHTY / np.sqrt(count) * squares.sum(axis=1)
+        return np.stack([place + 1, size, np.where(matters, pvalue, 1)], axis=1)
+
+    place, size, pvalue = by_rows(largest, series.increments).T
+    return notice(
+        "outlier",
+        rejected(pvalue),
+        series.batch,
+        lambda row: (
+            f"Near index {place[row]:.0f} the values jump by "
+            f"{f'{size[row]:.0f}' if size[row] < 1000 else 'over 1000'} times their usual change "
+            "there. One outlier or jump can move the estimate far beyond its interval; check it."
+        ),
+    )
 
 
 def is_uneven(unevenness: Array, steps: int) -> Any:

@@ -84,6 +84,8 @@ def estimate_hurst(
         *diagnosis.kind_notices(spectrum, kind, series.batch),
         *diagnosis.bound_notices(fit.hurst, fit.stderr, kind, series.batch, fit.caveat),
         *diagnosis.scaling_notices(fit.pvalue, fit.scaling, series.batch),
+        *diagnosis.outlier_notices(series),
+        *diagnosis.time_notices(series),
     ]
     estimate = fit.estimate(series.batch, method, kind, series.steps, notices)
     if warn:

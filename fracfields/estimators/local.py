@@ -128,6 +128,7 @@ def estimate_local_hurst(
             f"t = {times[beyond][0]:.3g}. A jump, or a smooth stretch, does this."
         )
         notices.append(Notice("bound", message, tuple(np.flatnonzero(beyond).tolist())))
+    notices += diagnosis.outlier_notices(series) + diagnosis.time_notices(series)
     if warn:
         issue(notices)
     interval = line.hurst - QUANTILE * stderr, line.hurst + QUANTILE * stderr

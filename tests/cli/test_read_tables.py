@@ -278,3 +278,9 @@ def test_any_content_gives_finite_numbers_or_an_error_that_names_the_file(
     except ValueError as error:
         outcome = "data.csv: " in str(error) and str(error).isprintable()
     assert outcome
+
+
+def test_the_header_that_pandas_gives_a_nameless_series_is_pointed_out(read):
+    levels = pd.Series(VALUES) + 10_000
+    assert "header that pandas gives" in read(levels.to_csv(index=False)).notes[0]
+    assert read(["0", *PLAIN]).notes == ()

@@ -292,3 +292,56 @@ def test_the_local_plot_shows_the_estimate():
     local = estimate_local_hurst(NOISE, kind="noise")
     ax = local.plot(Figure().subplots())
     np.testing.assert_array_equal(ax.lines[0].get_xydata().T, [local.times, local.hurst])
+
+
+@pytest.mark.parametrize("method", ["auto", "variations"])
+def test_one_outlier_or_jump_is_pointed_out(method):
+    path = ff.fbm(1024, 0.7, rng=3)
+    assert codes(path, "path", method=method) == []
+    size, here = 30 * np.diff(path).std(), np.arange(1025) == 500
+    for values, kind in (
+        (path + size * here, "path"),
+        (path + size * here.cumsum(), "path"),
+        (np.diff(path) + size * here[:-1], "noise"),
+    ):
+        found = estimate_hurst(values, kind=kind, method=method, warn=False)
+        (notice,) = (notice for notice in found.warnings if notice.code == "outlier")
+        assert abs(int(notice.message.split()[2]) - 500) <= 1
+
+
+def test_chance_and_a_changing_variance_make_no_outliers():
+    for steps in (10, 40, 300):
+        assert "outlier" not in codes(ff.fgn(steps, 0.2, size=500, rng=4), "noise")
+    growing = ff.fgn(1024, 0.7, size=50, rng=4) * np.exp(np.linspace(0, 8, 1024))
+    assert "outlier" not in codes(growing, "noise")
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2020-03-01", periods=200, tz="Europe/Paris"),
+        pd.date_range("2020-01-01", periods=200, freq="MS"),
+        pd.period_range("2020-01", periods=200, freq="M"),
+        pd.to_timedelta(np.arange(200), unit="ms"),
+    ],
+)
+def test_times_that_are_uneven_or_out_of_order_are_pointed_out(index):
+    series = pd.Series(NOISE, index)
+    assert codes(series, "noise") == codes(series.iloc[np.arange(200)], "noise") == []
+    for spoilt, words in (
+        (series.drop(index[50:60]), f"before {index[60]}"),
+        (series.iloc[::-1], "run backwards"),
+        (
+            series.iloc[np.r_[100:200, :100]].to_frame(),
+            f"go back at 1 place(s), first at {index[0]}",
+        ),
+    ):
+        for estimator in (estimate_hurst, estimate_local_hurst):
+            notice = estimator(spoilt, kind="noise", warn=False).warnings[-1]
+            assert notice.code == "times"
+            assert words in notice.message
+
+
+def test_business_days_and_row_labels_are_not_uneven_times():
+    for index in (pd.bdate_range("2020-01-01", periods=200), np.arange(200) ** 2):
+        assert codes(pd.Series(NOISE, index), "noise") == []

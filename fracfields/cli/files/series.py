@@ -11,7 +11,8 @@ from fracfields.checks import Array
 from fracfields.cli.files.data import Data, listed, quoted
 from fracfields.cli.files.numerals import is_remark, parse_numbers
 from fracfields.cli.files.table import Column, Table, folded
-from fracfields.cli.files.times import parse_dates, runs_backwards, time_notes
+from fracfields.cli.files.times import parse_dates
+from fracfields.estimators.times import runs_backwards, time_notes
 
 _BATCH_NAME = re.compile(r"(path|noise)_\d+")  # the columns that `fracfields simulate` writes
 _SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, -32768, 999.9, 9999, 99999)
@@ -62,7 +63,7 @@ def read_series(
         notes += _skipped_rows(table, kept, skip_gaps)
     notes += timing
     for each, series in zip(chosen, values, strict=True):
-        notes += _sentinel_notes(table, each, series)
+        notes += _sentinel_notes(table, each, series) + _numbered_notes(table, each, series)
 
     names = tuple(each.name for each in chosen)
     if len(chosen) > 1:
@@ -227,4 +228,18 @@ def _sentinel_notes(table: Table, column: Column, values: Array) -> list[str]:
     return [
         f"{table.place(first)} of {column.label} holds {values[first]:g}, far from all other "
         f"values ({far.sum():,} such); it is taken as data, but looks like a code for a gap"
+    ]
+
+
+def _numbered_notes(table: Table, column: Column, values: Array) -> list[str]:
+    """Point out a first value that is rather the number which pandas gives a nameless column."""
+    first = table.rows.cells[table.body[0]]
+    if column.names or len(values) < 3 or first != [str(i) for i in range(len(first))]:
+        return []
+    steps = np.abs(np.diff(values / 2))  # halved, so that no difference overflows
+    if not np.all(steps[0] / 2 > steps[1:]):
+        return []
+    return [
+        f"{table.place(0)} of {column.label} holds {values[0]:g}, far from the next value; it is "
+        "taken as data, but looks like the header that pandas gives to a column without a name"
     ]

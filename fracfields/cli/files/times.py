@@ -1,19 +1,18 @@
-"""Dates as people write them, and what is wrong with a column of times."""
+"""Dates as people write them."""
 
 from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 import numpy as np
 
 from fracfields.checks import Array
+from fracfields.estimators.times import odd_steps
 
 _EPOCH = datetime(1970, 1, 1)
-_DAY = 86400
-_UNEVEN = 0.1  # by how much a step may differ from the usual one: months and rounded times pass
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH = {name[:n]: i for i, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, 9)}
@@ -52,7 +51,7 @@ def parse_dates(cells: Sequence[str]) -> Array:
 
 def _irregularity(times: Array) -> tuple[int, int]:
     steps = np.diff(times[~np.isnan(times)])
-    return int(min(np.sum(steps < 0), np.sum(steps > 0))), len(_odd_steps(steps))
+    return int(min(np.sum(steps < 0), np.sum(steps > 0))), len(odd_steps(steps))
 
 
 def _seconds(cell: str, order: str) -> float | None:
@@ -87,50 +86,3 @@ def _day(text: str, order: str) -> datetime:
         raise ValueError(text)
     century = 0 if len(year) > 2 else 2000 if int(year) < 69 else 1900
     return datetime(century + int(year), _MONTH.get(month) or int(month), int(day))
-
-
-def _odd_steps(steps: Array) -> Array:
-    usual = np.median(steps) if len(steps) else 0.0
-    return np.flatnonzero(np.abs(steps - usual) > _UNEVEN * abs(usual))  # type: ignore[return-value]
-
-
-def runs_backwards(times: Array) -> bool:
-    """Whether the newest row comes first."""
-    steps = np.diff(times[~np.isnan(times)])
-    return bool(np.all(steps <= 0) and np.any(steps < 0))
-
-
-def time_notes(times: Array, dated: bool, name: str, place: Callable[[int], str]) -> list[str]:
-    """Say where times that should rise by equal steps do not."""
-    notes = []
-    known = np.flatnonzero(~np.isnan(times))
-    if len(known) < len(times):
-        notes.append(
-            f"{len(times) - len(known):,} time(s) in {name} cannot be read and are not checked, "
-            f"the first at {place(int(np.argmax(np.isnan(times))))}"
-        )
-    steps = np.diff(times[known]) / np.diff(known)
-    for wrong, fault in ((steps < 0, "go back"), (steps == 0, "repeat")):
-        if wrong.any():
-            notes.append(
-                f"the times in {name} {fault} at {wrong.sum():,} place(s), first at "
-                f"{place(known[np.argmax(wrong) + 1])}; the rows are taken in the order they have, "
-                "as equally spaced"
-            )
-    forward = np.flatnonzero(steps > 0)
-    odd = forward[_odd_steps(steps[forward])]
-    if len(odd):
-        spell = _duration if dated else "{:g}".format
-        worst = odd[np.argmax(steps[odd])]
-        notes.append(
-            f"the times in {name} are uneven: {len(odd):,} of {len(steps):,} steps differ from the "
-            f"usual {spell(np.median(steps[forward]))}, such as {spell(steps[worst])} before "
-            f"{place(known[worst + 1])}; the values are taken as equally spaced"
-        )
-    return notes
-
-
-def _duration(seconds: float) -> str:
-    units = (("day", _DAY), ("hour", 3600), ("minute", 60))
-    unit, size = next((pair for pair in units if seconds >= pair[1]), ("second", 1))
-    return f"{seconds / size:g} {unit}{'' if seconds == size else 's'}"
