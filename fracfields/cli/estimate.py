@@ -44,9 +44,21 @@ def add_parser(subparsers: Any) -> None:
         help="path: levels that wander, as fBm does; noise: increments, or any stationary series; "
         "sheet: a field with one exponent an axis; image: an isotropic field",
     )
-    add("--method", metavar="M", default="auto", help=f"auto (default), {', '.join(METHODS)}")
+    add(
+        "--method",
+        metavar="M",
+        type=str.lower,
+        default="auto",
+        help=f"auto (default), {', '.join(METHODS)}",
+    )
     add("--filter", metavar="F", help="for variations and sheets: haar, second, daubechies4, ...")
-    add("--scales", metavar="S", type=int, nargs="+", help="for variations and fields: 1 2 3 4")
+    add(
+        "--scales",
+        metavar="S",
+        type=int,
+        nargs="+",
+        help="for variations and fields: 1 2 4, or 4 for 1 to 4",
+    )
     add("--json", action="store_true", help="print the result as JSON")
     add("--plot", metavar="FILE", type=Path, help="draw the data and its fit: .png, .pdf or .svg")
 
@@ -74,7 +86,8 @@ def run(arguments: argparse.Namespace) -> None:
     source = printable(str(file), 200) + (f", {data.names[0]}" if len(data.names) == 1 else "")
     for note in data.notes:
         print(f"fracfields estimate: warning: {note}", file=sys.stderr)
-    given = {"filter": arguments.filter, "scales": arguments.scales}
+    scales = arguments.scales
+    given = {"filter": arguments.filter, "scales": scales[0] if len(scales or ()) == 1 else scales}
     options = {name: value for name, value in given.items() if value is not None}
     try:
         estimate = estimate_data(data, arguments.kind, arguments.method, **options)

@@ -101,6 +101,10 @@ def test_an_array_of_any_real_type_and_order_is_read(file, dtype, order):
     np.testing.assert_array_equal(read_data(file, "path", column=2).values, array[1])
     np.testing.assert_array_equal(read_data(file, "path", series_in="columns").values, array.T)
     np.testing.assert_array_equal(read_data(file, "sheet").values, [array])
+    save_array(file, array.T)  # rows of two values are no series
+    tall = read_data(file, "path")
+    np.testing.assert_array_equal(tall.values, array)
+    assert "its columns are taken" in tall.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -109,7 +113,6 @@ def test_an_array_of_any_real_type_and_order_is_read(file, dtype, order):
         (np.array([{}, 1]), "path", "pickled objects, which are never loaded"),
         (np.ones(12, complex), "path", "real numbers, and holds complex128"),
         (np.ones((0, 3)), "path", "empty"),
-        (np.ones((12, 2)), "path", "--series-in rows or --series-in columns"),
         (np.ones((2, 2, 2)), "path", "check --kind"),
         (np.ones(12), "image", "check --kind"),
         (np.array([1, 2, np.nan, 4]), "path", "nan at index 2"),

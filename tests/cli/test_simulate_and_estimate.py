@@ -161,3 +161,17 @@ def test_names_stay_text_in_plots_and_on_any_terminal(run, tmp_path, monkeypatch
     run("estimate a.csv --kind noise --all-columns --plot all.pdf")
     assert rb"\u6c34\u4f4d \x1b[31m: H = 0." in terminal.getvalue()
     assert (tmp_path / "all.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(("model", "kind"), [("fbm", "path"), ("fgn", "noise")])
+def test_more_series_than_steps_come_back_with_no_option(run, model, kind):
+    run(f"simulate {model} --hurst 0.4 --steps 16 --size 40 --seed 1 --out a.npy")
+    output = run(f"estimate a.npy --kind {kind} --json")
+    assert len(json.loads(output.out)["hurst"]) == 40
+    assert "--series-in" in output.err
+
+
+def test_one_number_of_scales_means_what_it_does_in_python(run):
+    run("simulate fbm --hurst 0.4 --steps 64 --seed 1 --out a.npy")
+    command = "estimate a.npy --kind path --method Variations --scales"
+    assert run(f"{command} 3").out == run(f"{command} 1 2 3").out

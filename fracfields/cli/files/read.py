@@ -31,6 +31,7 @@ from fracfields.cli.files.series import read_series
 from fracfields.cli.files.table import find_table
 from fracfields.cli.files.text import DELIMITERS, read_text
 from fracfields.cli.files.workbook import read_workbook
+from fracfields.estimators.data import MIN_STEPS
 from fracfields.memory import TooLargeError
 
 _ZIP = b"PK\x03\x04"
@@ -196,12 +197,14 @@ def _from_array(
         batch = array.reshape(-1, *array.shape[-2:])
     elif array.ndim == 1 or (series_in is None and 1 in array.shape):
         batch = array.reshape(1, -1)
-    elif series_in is None and array.shape[0] > array.shape[1]:
-        raise ValueError(
-            f"the array has shape {array.shape}, so its series may be its rows or its columns; "
-            "say which with --series-in rows or --series-in columns"
-        )
     else:
+        if series_in is None and array.shape[0] > array.shape[1]:
+            # Rows, as `fracfields simulate` writes them, unless they are too short to be series.
+            series_in = "rows" if array.shape[1] >= MIN_STEPS else "columns"
+            notes.append(
+                f"the array has shape {array.shape}, and its {series_in} are taken as the series; "
+                "say which they are with --series-in rows or --series-in columns"
+            )
         batch = array.T if series_in == "columns" else array
     noun = "field" if field else "column" if series_in == "columns" else "row"
     names = [f"{noun} {number}" for number in range(1, len(batch) + 1)]
