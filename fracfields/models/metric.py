@@ -142,8 +142,7 @@ def isotropic_about_origin(model: Model, space: Space) -> bool:
     """Whether the model lives on ``space``, and rotations about its origin keep the covariance."""
     if not isinstance(model, FBM | MetricModel):
         return False
-    # Turning about the last axis is also an isometry of the Euclidean space around a surface.
-    return model.space in (space, None, Euclidean(space.ambient))
+    return (model.space or Euclidean(space.ambient)) == space
 
 
 def _check_bernstein(function: Callable[[Array], Array]) -> None:

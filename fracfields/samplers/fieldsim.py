@@ -20,11 +20,10 @@ import scipy
 
 from fracfields import checks, threads
 from fracfields.checks import Array, Indices
-from fracfields.geometry.euclidean import Euclidean
+from fracfields.geometry.euclidean import Euclidean, NormedSpace
 from fracfields.geometry.grid import Layout
 from fracfields.geometry.manifolds import Hyperbolic, ProjectivePlane, Sphere
 from fracfields.geometry.neighbours import coarse_to_fine, nearest_before
-from fracfields.geometry.norms import LqSpace
 from fracfields.geometry.space import Space
 from fracfields.memory import require_memory
 from fracfields.models.base import Model, check_model
@@ -172,7 +171,7 @@ def _scatter(space: Space, points: Array, count: int, seed: int) -> Array:
         return space.random_points(count, rng)
     if isinstance(space, Hyperbolic):
         return space.random_points(count, rng, radius=space.metric(points, space.origin).max() or 1)
-    if isinstance(space, Euclidean | LqSpace):
+    if isinstance(space, NormedSpace):
         return rng.uniform(points.min(axis=0), points.max(axis=0), (count, space.ambient))
     raise ValueError(f"random_points must be None on {space}, which has no uniform random points")
 
