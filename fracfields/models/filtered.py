@@ -17,6 +17,7 @@ from fracfields.geometry.euclidean import Euclidean
 from fracfields.geometry.grid import Layout
 from fracfields.geometry.space import Space
 from fracfields.models.base import Model
+from fracfields.models.functions import call_on_points
 
 Amplitude = float | Callable[[Any], Any]
 
@@ -168,12 +169,7 @@ def _check_amplitude(name: str, value: Any) -> Amplitude:
 def _evaluate(amplitude: Amplitude, times: Array) -> Array:
     if not callable(amplitude):
         return np.array(amplitude)
-    try:
-        values = np.broadcast_to(amplitude(times.flatten()), times.size)
-    except (TypeError, ValueError):  # written for scalars, with `if` or `math`
-        values = np.array([amplitude(time) for time in times.ravel().tolist()])
-    if values.ndim != 1:
-        raise TypeError(f"amplitude must return one real number a time, got {values[0]!r}")
+    values = call_on_points("amplitude", amplitude, times.reshape(1, -1))
     return checks.real_array("amplitude", values).reshape(times.shape)
 
 

@@ -25,6 +25,7 @@ from fracfields.geometry.euclidean import Euclidean
 from fracfields.geometry.grid import Layout
 from fracfields.geometry.space import Space
 from fracfields.models.base import Model
+from fracfields.models.functions import call_on_points
 
 
 def evaluate(gamma: Callable[..., Any], lags: Array) -> Array:
@@ -50,13 +51,7 @@ def _call(gamma: Callable[..., Any], lags: Array) -> Array:
             f"gamma must be a function of the lag, such as lambda t: t**0.6, got {gamma!r}"
         )
     with np.errstate(all="ignore"):
-        try:
-            values = np.broadcast_to(gamma(lags.copy()), lags.shape)
-        except (TypeError, ValueError):  # written for scalars, with `if` or `math`
-            values = np.array([one(lag) for lag in lags.tolist()])
-    if values.dtype.kind not in "iuf" or values.shape != lags.shape:
-        raise TypeError(f"gamma must return one real number a lag, got {values[0]!r}")
-    return values.astype(np.float64, copy=False)
+        return call_on_points("gamma", gamma, lags.reshape(1, -1), one).reshape(lags.shape)
 
 
 def _value_at_zero(gamma: Callable[..., Any]) -> float:

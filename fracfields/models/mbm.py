@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from fracfields.checks import Array
 from fracfields.geometry.euclidean import euclidean_distance
 from fracfields.geometry.grid import Layout
 from fracfields.models.base import Model
+from fracfields.models.functions import call_on_points
 
 _ROUNDING = 4 * np.finfo(float).eps  # a formula that ends at 0 or 1 may miss it by this much
 
@@ -84,13 +84,7 @@ class MBM(Model):
     def exponents(self, x: Array) -> Array:
         """h at checked points of shape (..., dim)."""
         columns = x.reshape(-1, x.shape[-1]).T
-        values: Any = np.empty(())
-        with contextlib.suppress(TypeError, ValueError):  # written for scalars, with `if` or `math`
-            values = np.asarray(self.hurst(*columns.copy()))
-        if values.shape != columns.shape[1:]:  # a constant, or a norm that took in all the points
-            values = np.array([self.hurst(*point) for point in columns.T.tolist()])
-        if values.dtype.kind not in "iuf" or values.ndim != 1:
-            raise TypeError(f"hurst must return one real number a point, got {values[0]!r}")
+        values = call_on_points("hurst", self.hurst, columns)
         inside = (values >= -_ROUNDING) & (values <= 1 + _ROUNDING)
         if not inside.all():
             first = np.argmin(inside)
@@ -99,7 +93,7 @@ class MBM(Model):
                 f"at the point {columns[:, first].tolist()}"
             )
         values = np.where(values <= _ROUNDING, 0.0, np.where(values >= 1 - _ROUNDING, 1.0, values))
-        return values.astype(np.float64).reshape(x.shape[:-1])
+        return values.reshape(x.shape[:-1])
 
     def kernel(self, x: Array, y: Array) -> Array:
         a, b, dim = self.exponents(x), self.exponents(y), x.shape[-1]
