@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+from typing import Any
+
 import numpy as np
 import scipy
 
@@ -12,6 +15,7 @@ from fracfields.models import fgn
 from fracfields.models.base import Model
 from fracfields.models.fbm import axis_exponents
 from fracfields.models.filtered import FilteredWhiteNoise
+from fracfields.models.liouville import Liouville, LiouvilleSheet
 from fracfields.samplers.base import Sampler
 from fracfields.samplers.filtered_root import filtered_root
 from fracfields.samplers.roots import lower_root
@@ -48,6 +52,9 @@ class CholeskySampler(Sampler):
         super().__init__(model, where)
         if isinstance(where, Grid) and axis_exponents(model, where.dim):
             self.root = _root_by_increments(model, where)
+        elif isinstance(where, Grid) and isinstance(model, LiouvilleSheet):
+            axes = zip(model.hurst, where.axes, strict=True)
+            self.root = _product([lower_root(Liouville(hurst).covariance(t)) for hurst, t in axes])
         elif isinstance(where, Grid) and isinstance(model, FilteredWhiteNoise):
             self.root = filtered_root(model, where)
         else:
@@ -84,12 +91,17 @@ def _root_by_increments(model: Model, grid: Grid) -> Array:
 
     The covariance of the values holds that of fine increments only in its last digits.
     """
-    root: Array = np.ones((1, 1))
+    roots = []
     for hurst, steps, step in zip(
         axis_exponents(model, grid.dim), grid.steps, grid.spacing, strict=True
     ):
         increments = lower_root(scipy.linalg.toeplitz(fgn.autocovariance(hurst, np.arange(steps))))
         axis = np.zeros((steps + 1, steps + 1))
         np.cumsum(increments * step**hurst, axis=0, out=axis[1:, 1:])
-        root = np.asarray(np.kron(root, axis), dtype=np.float64)
-    return root
+        roots.append(axis)
+    return _product(roots)
+
+
+def _product(roots: list[Any]) -> Array:
+    """The root of a product of covariances on a grid, from the root along each axis."""
+    return functools.reduce(np.kron, roots)

@@ -3,7 +3,7 @@
 Take the orthonormal sine basis sin(ω (i + 1/2)) at ω = kπ/n for k = 1, ..., n if H >= 1/2, and the
 cosine basis for k = 0, ..., n - 1 otherwise, and give each function the spectral density f(ω) of
 fractional Gaussian noise as its variance. What that series lacks is positive semidefinite and of
-low rank (see `remainder`). Adding it makes the law exact to about 1e-12.
+low rank (see `remainder`). Adding it makes the law exact to about 1e-11.
 
 Drawing normals is most of the cost of a path, so this is the fastest exact method. A sheet takes a
 quarter of the normals. The work is O(n log n) a path.

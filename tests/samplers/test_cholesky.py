@@ -23,7 +23,11 @@ class Power(Model):
 
 @pytest.mark.parametrize(
     ("model", "grid"),
-    [(ff.FBM(0.3), ff.Grid(9, 2.0)), (ff.FBSheet((0.8, 0.4)), ff.Grid((3, 4), (2.0, 0.5)))],
+    [
+        (ff.FBM(0.3), ff.Grid(9, 2.0)),
+        (ff.LiouvilleSheet((0.3, 0.7)), ff.Grid((3, 2), (2.0, 0.5))),
+        (ff.FBSheet((0.8, 0.4)), ff.Grid((3, 4), (2.0, 0.5))),
+    ],
 )
 def test_the_root_is_choleskys_on_a_grid_and_on_its_points(model, grid):
     matrix = model.covariance(grid)
