@@ -180,14 +180,10 @@ def _environment(workers: int, scheduler: str | None) -> dict[str, str]:
 
 def _check_scheduler(address: str) -> None:
     try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError("--scheduler needs Dask: pip install distributed") from None
-    try:
-        with Client(address, set_as_default=False) as client:
+        with dispatch.connect(address) as client:
             has_workers = bool(client.nthreads())
-    except (OSError, ValueError) as error:
-        raise ValueError(f"no Dask scheduler answers at {address}: {error}") from None
+    except (ImportError, ConnectionError) as error:
+        raise ValueError(str(error)) from None
     if not has_workers:  # a cluster may start them on demand, so this is no error
         print(f"The scheduler at {address} has no workers yet; sweeps will wait.", file=sys.stderr)
 

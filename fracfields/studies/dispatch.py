@@ -89,7 +89,7 @@ def _chosen(executor: Any) -> Iterator[Any]:
     address = os.environ.get(SCHEDULER_VARIABLE, "").strip()
     # A sweep inside a sweep stays where it is: workers that wait for workers can deadlock.
     if executor is None and address and not _inside.get():
-        with _connect(address) as client:
+        with connect(address) as client:
             yield client.get_executor(pure=False)
     elif hasattr(executor, "get_executor"):
         yield executor.get_executor(pure=False)
@@ -102,7 +102,8 @@ def _chosen(executor: Any) -> Iterator[Any]:
         )
 
 
-def _connect(address: str) -> Any:
+def connect(address: str) -> Any:
+    """A Dask client of the scheduler at ``address``."""
     try:
         from distributed import Client
     except ImportError as error:
@@ -113,7 +114,8 @@ def _connect(address: str) -> Any:
         return Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ConnectionError(
-            f"no Dask scheduler answers at {address!r} ({SCHEDULER_VARIABLE}): {error}"
+            f"no Dask scheduler answers at {address} (from --scheduler or {SCHEDULER_VARIABLE}): "
+            f"{error}"
         ) from None
 
 

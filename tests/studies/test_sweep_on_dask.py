@@ -89,7 +89,7 @@ def test_an_address_where_no_scheduler_answers_is_named(monkeypatch):
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         monkeypatch.setenv(SCHEDULER_VARIABLE, address)
-        with pytest.raises(ConnectionError, match=f"no Dask scheduler answers at '{address}'"):
+        with pytest.raises(ConnectionError, match=f"no Dask scheduler answers at {address}"):
             sweep(lambda: 1)
 
 
