@@ -101,7 +101,7 @@ def test_variates(alpha):
         assert_standard_stable(1.1 ** (1 / alpha) * values, alpha)
 
 
-@pytest.mark.parametrize(("model", "where"), ALL, ids=str)
+@pytest.mark.parametrize(("model", "where"), ALL, ids=lambda value: type(value).__name__)
 def test_draws_have_the_characteristic_function_of_their_scale(model, where):
     sampler = cheap_sampler(model, where)
     fields = sampler.sample(4000, rng=1).reshape(4000, -1)
@@ -112,7 +112,9 @@ def test_draws_have_the_characteristic_function_of_their_scale(model, where):
         assert_standard_stable(fields @ weights / scale, model.alpha)
 
 
-@pytest.mark.parametrize(("model", "where", "tolerance"), STANDARD, ids=str)
+@pytest.mark.parametrize(
+    ("model", "where", "tolerance"), STANDARD, ids=lambda value: type(value).__name__
+)
 def test_increments_have_the_scale_of_the_distance(model, where, tolerance):
     sampler = ff.make_sampler(model, where)
     assert sampler.exact == (tolerance == 0)
@@ -184,7 +186,7 @@ def test_the_constants_have_their_gaussian_values(dim, hurst):
 @pytest.mark.parametrize(
     ("model", "where"),
     [*SPHERICAL, (SphericalMovingAverage(alpha=1, hurst=0.6, space=Sphere(3)), np.eye(4))],
-    ids=str,
+    ids=lambda value: type(value).__name__,
 )
 def test_spherical_marginals(model, where):
     sampler, dim = ff.make_sampler(model, where), model.space.dim
@@ -233,7 +235,7 @@ def test_the_ways_of_large_jobs_draw_the_same_field(module, limit, value, case, 
     )
 
 
-@pytest.mark.parametrize(("model", "where"), ALL, ids=str)
+@pytest.mark.parametrize(("model", "where"), ALL, ids=lambda value: type(value).__name__)
 def test_every_random_part_comes_from_the_generator(model, where, monkeypatch):
     monkeypatch.setattr(base, "_BATCH", 16)  # several blocks, for threads to share
     sampler = cheap_sampler(model, where)
