@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -93,6 +94,7 @@ def _overheads() -> Iterator[Row]:
             f"Peak memory, {paths:,} paths of {steps:,}", peak, output, "the output", 1.3, "MB"
         )
 
+    compileall.compile_dir(ff.__path__[0], quiet=1)  # as an installer does
     (start,) = best_times(
         lambda: subprocess.run([sys.executable, "-c", "import fracfields"], check=True)
     )

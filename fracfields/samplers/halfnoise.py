@@ -44,9 +44,10 @@ class HalfNoiseMap(IncrementMap):
 
         threads.each(tabulate, threads.slices(n, 4))
         self._deviations = deviations[1:] if self._sines else deviations[:-1]
-        self._remainder = Remainder(hurst, n, spacing**hurst)
+        with threads.serial_blas:  # its threads would go on spinning through the first draw
+            self._remainder = Remainder(hurst, n, spacing**hurst)
+            self._spectra = self._remainder_spectra() if n <= _SHORT else None
         self.noise_size = n + self._remainder.rank
-        self._spectra = self._remainder_spectra() if n <= _SHORT else None
 
     def _remainder_spectra(self) -> Array:
         """The remainder's even and odd factor in the basis, with shape (2, rank / 2, n / 2).

@@ -31,16 +31,17 @@ class IncrementMap(AxisMap):
 
 
 def running_sum(rows: Array, out: Array) -> None:
-    """Write 0 and the cumulative sums of ``rows`` (b, n), which are overwritten, to ``out``."""
+    """Write 0 and the cumulative sums of ``rows`` (b, n) to ``out``."""
     out[:, 0] = 0.0
-    if rows.shape[1] % 2 or rows.size < 4096:
+    if rows.shape[1] % 2 or rows.size < 4096 or not rows.flags.c_contiguous:
         np.add.accumulate(rows, axis=1, out=out[:, 1:])
         return
-    # Each addition waits for the last. As complex numbers, the even and odd terms wait together.
-    pairs = rows.view(np.complex128)
-    np.add.accumulate(pairs, axis=1, out=pairs)
-    out[:, 1] = rows[:, 0]
-    np.add(rows[:, 1:], rows[:, :-1], out=out[:, 2:])
+    # Each addition waits for the last. A sum is also the one two places back plus two terms, and as
+    # complex numbers the sums at even and at odd places wait together.
+    twos, flat = np.empty_like(rows), rows.reshape(-1)
+    np.add(flat[1:], flat[:-1], out=twos.reshape(-1)[1:])
+    twos[:, 0] = rows[:, 0]
+    np.add.accumulate(twos.view(np.complex128), axis=1, out=out[:, 1:].view(np.complex128))
 
 
 class IncrementSampler(SeparableSampler):
