@@ -30,7 +30,7 @@ scalars = st.one_of(
     st.booleans(),
     st.integers(-3, 12),
     st.floats(-2, 2),
-    st.sampled_from([np.nan, np.inf, 1e-300, 1 - 1e-16, 1j, np.float32(0.5), np.int8(3)]),
+    st.sampled_from([np.nan, np.inf, 5e-324, 1e-300, 1 - 1e-16, 1j, np.float32(0.5), np.int8(3)]),
     st.text("01.a", max_size=3),
 )
 

@@ -63,8 +63,10 @@ def spectral_density(hurst: float, frequencies: ArrayLike) -> Array:
         total *= square
     # ζ(s) has a pole at H = 0, where forming s = 2H + 1 would round H's digits away.
     regular = scipy.special.zeta(power) - 1 / (power - 1) if power > 1 + 1e-8 else np.euler_gamma
-    total += 2 * regular + 1 / hurst
+    total += 2 * regular
     total += u**-power
-    scale = 4 * np.sin(np.pi * min(hurst, 1 - hurst)) * scipy.special.gamma(power)
-    total *= scale * (2 * np.pi) ** -power * np.sin(np.pi * u) ** 2
+    sine = np.sin(np.pi * min(hurst, 1 - hurst))
+    total *= sine
+    total += sine / hurst
+    total *= 4 * scipy.special.gamma(power) * (2 * np.pi) ** -power * np.sin(np.pi * u) ** 2
     return total
