@@ -1,0 +1,106 @@
+"""The shape of the project: its layers, its light import, its dependencies and its manual."""
+
+import ast
+import doctest
+import importlib
+import pkgutil
+import re
+import subprocess
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import fracfields as ff
+
+ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+LAYERS = ["checks", "memory", "threads", "geometry", "models", "samplers", "estimators"]
+LAYERS += ["studies", "plotting", "reproduce", "cli"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path.name} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_a_layer_imports_only_from_those_before_it():
+    for path in (ROOT / "fracfields").rglob("*.py"):
+        layer = path.relative_to(ROOT / "fracfields").parts[0].removesuffix(".py")
+        if layer not in ("__init__", "__main__"):
+            used = {name.split(".")[1] for name in imports(path) if name.startswith("fracfields.")}
+            assert used <= {*LAYERS[: LAYERS.index(layer) + 1], "__version__"}, path
+
+
+def test_import_is_light():
+    code = "import sys, fracfields; print(*sys.modules)"
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    heavy = {"matplotlib", "pandas", "IPython", "ipywidgets", "papermill", "nbformat", "dask"}
+    heavy |= {"scipy.stats", "scipy.signal", "scipy.linalg", "scipy.special"}
+    assert not heavy & set(run.stdout.split())
+
+
+def test_every_imported_package_is_declared():
+    extras = PROJECT["optional-dependencies"]
+    listed = [*PROJECT["dependencies"], *extras["dask"], *extras["lab"]]
+    declared = {canonicalize_name(Requirement(line).name) for line in listed}
+    used = {n.split(".")[0] for path in (ROOT / "fracfields").rglob("*.py") for n in imports(path)}
+    owners = packages_distributions()
+    for module in used - set(sys.stdlib_module_names) - {"fracfields"}:
+        assert declared & set(map(canonicalize_name, owners.get(module, [module]))), module
+
+
+def test_environment_and_constraints_agree_with_pyproject():
+    def specifiers(lines):
+        return {canonicalize_name(r.name): r.specifier for r in map(Requirement, lines)}
+
+    wanted = specifiers(PROJECT["dependencies"])
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    found = specifiers([*conda, *(line for line in pip["pip"] if line != "-e .")])
+    assert found.pop("python") == PROJECT["requires-python"]
+    del found["pip"]
+    assert found == wanted
+
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pins = specifiers(line for line in lines if line and not line.startswith("#"))
+    for name, allowed in wanted.items():
+        (pin,) = pins[name]
+        assert pin.operator == "=="
+        assert pin.version in allowed, name
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_and_links_of_the_manual_work(page, tmp_path, monkeypatch):
+    text = page.read_text("utf-8")
+    for link in re.findall(r"\]\((?!https?:|#)([\w./-]+)[^)]*\)", text):
+        assert (page.parent / link).exists(), link
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    with plt.rc_context():
+        for block in re.findall(r"^```python\n(.*?)^```", text, re.S | re.M):
+            exec(compile(block, page.name, "exec"), namespace)
+    plt.close("all")
+
+
+def test_the_examples_in_docstrings_work():
+    names = [module.name for module in pkgutil.walk_packages(ff.__path__, "fracfields.")]
+    modules = [importlib.import_module(name) for name in names if not name.endswith("__main__")]
+    results = [doctest.testmod(module) for module in modules]
+    assert sum(result.attempted for result in results) > 0
+    assert sum(result.failed for result in results) == 0
+
+
+def test_every_public_name_is_in_the_manual():
+    page = (ROOT / "docs" / "interface.md").read_text("utf-8")
+    assert [name for name in ff.__all__ if not re.search(rf"`(ff\.)?{name}\b", page)] == []
