@@ -8,7 +8,7 @@ NBVAL := --nbval --nbval-current-env --nbval-sanitize-with notebooks/nbval.cfg
 # Tests run one process a core, so threads inside BLAS would only get in each other's way.
 SERIAL_BLAS := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
-.PHONY: figures test lint wheel bench browser refresh oldest newest
+.PHONY: figures test lint wheel bench browser refresh mutants oldest newest
 
 figures: $(VENV)/installed  ## every figure, table and claim, under results/ (ARGS="bagmark")
 	$(BIN)/fracfields reproduce $(ARGS)
@@ -32,6 +32,9 @@ browser: $(VENV)/installed-test $(VENV)/installed-browser  ## explorers in Jupyt
 
 refresh: $(VENV)/installed  ## run notebooks and store their outputs (ARGS: files; default all)
 	$(BIN)/python -m fracfields.reproduce.refresh $(ARGS)
+
+mutants: $(VENV)/installed-test  ## plant faults in each method; a test must catch each
+	$(SERIAL_BLAS) $(BIN)/python .ci/mutants.py
 
 oldest:  ## the tests on Python 3.11, with the oldest dependencies that pyproject.toml allows
 	bash .ci/check-versions python3.11 oldest
