@@ -48,7 +48,7 @@ FAULTS = {
         "polar_sampler",
         [
             ("= spectra", "= -spectra"),
-            ('spokes, norm="forward")', 'spokes, norm="forward") * 1.001'),
+            ("irfft(lagged,", "irfft(1.001 * lagged,"),
         ],
     ),
     "fieldsim": (
@@ -94,7 +94,7 @@ FAULTS = {
         "wavelet/completed",
         "wavelet",
         [
-            ("-origin * _direction", "origin * _direction"),
+            ("mean * geometric(1 - hurst) + square", "mean * geometric(1 - hurst) - square"),
             ("slope = mean *", "slope = 1.1 * mean *"),
         ],
     ),
