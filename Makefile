@@ -53,7 +53,9 @@ $(VENV)/installed-%: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	$(INSTALL) --editable ".[$*]"
 	touch $@ $(VENV)/installed
 
-# Without their dependencies, one of which would replace NumPy, and apart from the package.
+# Apart from the package, and without their dependencies: `stochastic` asks for an old NumPy and an
+# old Python, and runs on the new ones.
 $(VENV)/peers: benchmarks/peers.txt | $(BIN)/python
 	rm -rf $@
-	$(BIN)/python -m pip install --quiet --no-deps --target $@ --requirement benchmarks/peers.txt
+	$(BIN)/python -m pip install --quiet --no-deps --ignore-requires-python --target $@ \
+		--requirement benchmarks/peers.txt
